@@ -1,0 +1,44 @@
+"""Sparse Poisson regression that needs no cross-validation.
+
+Names are imported on first use, so that ``import lpws`` and ``lpws --help`` load no numeric
+library, and ``lpws.solve`` loads neither pandas nor scikit-learn.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from lpws._exceptions import ConvergenceWarning, NoMinimiserError, SeparationWarning
+
+if TYPE_CHECKING:
+    from lpws._core.levels import penalty_level
+    from lpws._core.solve import Solution, solve
+    from lpws._estimator.regressor import LPWSRegressor
+
+__version__ = "0.1.0"
+__all__ = [
+    "ConvergenceWarning",
+    "LPWSRegressor",
+    "NoMinimiserError",
+    "SeparationWarning",
+    "Solution",
+    "penalty_level",
+    "solve",
+]
+
+_HOMES = {
+    "LPWSRegressor": "lpws._estimator.regressor",
+    "Solution": "lpws._core.solve",
+    "penalty_level": "lpws._core.levels",
+    "solve": "lpws._core.solve",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lpws' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(_HOMES[name]), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
