@@ -1,0 +1,40 @@
+"""The `lpws` command. The numeric libraries are imported only once the arguments are valid."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from lpws._command.arguments import build_parser
+from lpws._command.console import Console
+from lpws._tables.messages import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and give its exit status. A mistake in usage exits with status 2."""
+    argv = sys.argv[1:] if argv is None else list(argv)
+    args = build_parser().parse_args(argv)
+    with Console() as console:
+        try:
+            if args.command == "fit":
+                from lpws._command.fit import run_fit
+
+                return run_fit(args, argv, console)
+            from lpws._command.predict import run_predict
+
+            return run_predict(args, console)
+        except InputError as error:
+            console.say(f"error: {error}")
+        except BrokenPipeError:
+            # The reader has gone, as `head` does. Python would complain again when it flushes.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 128 + getattr(signal, "SIGPIPE", 13)
+        except OSError as error:
+            place = "" if error.filename is None else f"{error.filename}: "
+            console.say(f"error: {place}{error.strerror or error}.")
+        except MemoryError:
+            console.say("error: out of memory. Use fewer rows, columns or interactions.")
+        except KeyboardInterrupt:
+            console.say("interrupted.")
+            return 128 + signal.SIGINT
+    return 1

@@ -1,0 +1,74 @@
+"""Notices and progress, on standard error so that standard output holds only results."""
+
+import io
+import logging
+import sys
+import threading
+import time
+from typing import Self
+
+from lpws._tables.messages import printable
+
+_QUIET_SECONDS = 3.0
+_TICK_SECONDS = 0.5
+
+
+class Console(logging.Handler):
+    """Prints what the library logs, keeps it for the report, and names the stage of long work."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.notices: list[str] = []
+        self._stage = self._announced = ""
+        self._shown = 0
+        self._writing = threading.Lock()
+        self._done = threading.Event()
+        self._ticker = threading.Thread(target=self._tick, daemon=True)
+
+    def __enter__(self) -> Self:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        logging.getLogger("lpws").addHandler(self)
+        self._ticker.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._done.set()
+        self._ticker.join()
+        self.stage("")
+        logging.getLogger("lpws").removeHandler(self)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (notice := record.getMessage()) not in self.notices:
+            self.notices.append(notice)
+            self.say(f"note: {notice}")
+
+    def say(self, text: str) -> None:
+        with self._writing:
+            self._erase()
+            print(f"lpws: {printable(text)}", file=sys.stderr, flush=True)
+
+    def stage(self, text: str) -> None:
+        """Name the work now starting, or nothing before results are printed."""
+        with self._writing:
+            self._erase()
+            self._stage = printable(text)
+
+    def _erase(self) -> None:
+        if self._shown:
+            print(f"\r{' ' * self._shown}\r", end="", file=sys.stderr, flush=True)
+            self._shown = 0
+
+    def _tick(self) -> None:
+        """Keep a timer running on a terminal. A log gets one line for each stage."""
+        start, pause = time.monotonic(), _QUIET_SECONDS
+        while not self._done.wait(pause):
+            pause = _TICK_SECONDS
+            with self._writing:
+                line = f"lpws: {self._stage} ({time.monotonic() - start:.0f} s)"
+                if self._stage and sys.stderr.isatty():
+                    print(f"\r{line}", end="", file=sys.stderr, flush=True)
+                    self._shown = len(line)
+                elif self._stage not in ("", self._announced):
+                    print(line, file=sys.stderr, flush=True)
+                    self._announced = self._stage

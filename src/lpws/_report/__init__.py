@@ -1,0 +1,1 @@
+"""Results out: the terminal summary, the CSV files and report.html."""

@@ -1,0 +1,180 @@
+"""Read CSV and its relatives, with every cell as text."""
+
+import csv
+import io
+import logging
+import re
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from lpws._tables.header import SEARCH_ROWS, Header, find_header
+from lpws._tables.messages import InputError, at_rows, quote
+from lpws._tables.table import Table
+
+log = logging.getLogger(__name__)
+
+_SEPARATORS = ",;\t| "
+_EXCEL_HINT = re.compile(rb'"?sep=([,;\t|])"?[\r\n]')
+_BATCH_CELLS = 1_000_000
+
+
+@dataclass(frozen=True)
+class _Layout:
+    separator: str
+    header: Header
+    body: list[list[str]]
+    """The first records below the header that are not blank."""
+
+    def plausibility(self) -> tuple[int, bool, float]:
+        width = len(self.header.names)
+        fitting = sum(len(row) == width or _has_row_name(row, width) for row in self.body)
+        share = fitting / len(self.body) if self.body else 1.0
+        return self.header.hits, width > 1 and share > 0.5, share
+
+    def has_row_names(self) -> bool:
+        """Recognise R's write.table, whose header has no field for the row names."""
+        width = len(self.header.names)
+        distinct = len({row[0] for row in self.body}) == len(self.body) > 0
+        return distinct and all(_has_row_name(row, width) for row in self.body)
+
+
+def read_delimited(data: bytes, separator: str | None, expected: Collection[str]) -> Table:
+    """Parse UTF-8 `data`, with the separator that best fits the first rows."""
+    # A wrong separator can make one field of a very long line.
+    csv.field_size_limit(2**31 - 1)
+    if hint := _EXCEL_HINT.match(data):
+        separator = separator or hint[1].decode()
+    layouts = [_survey(data, mark, expected) for mark in separator or _SEPARATORS]
+    layout = max(layouts, key=_Layout.plausibility)
+    header = layout.header
+    header.report()
+    names = header.names
+    if not names:
+        raise InputError("the file is empty.")
+    if layout.has_row_names():
+        log.warning(
+            "the header is one field short, so each row's first field is taken as its name."
+        )
+        names = ("", *names)
+
+    body = _offset_after(data, layout.separator, header.position + 1)
+    first_row = header.position + 2
+    columns = _parse_regular(data, body, layout.separator, len(names)) or _parse_irregular(
+        data[body:], layout.separator, len(names), first_row
+    )
+    return Table(names, columns, np.arange(len(columns[0])) + first_row, layout.separator)
+
+
+def _has_row_name(row: list[str], width: int) -> bool:
+    return width > 1 and len(row) == width + 1 and bool(row[-1].strip())
+
+
+def _lines(data: bytes) -> Iterator[str]:
+    return io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
+
+
+def _records(lines: Iterator[str], separator: str) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _survey(data: bytes, separator: str, expected: Collection[str]) -> _Layout:
+    rows = list(islice(_records(islice(_lines(data), 4 * SEARCH_ROWS), separator), SEARCH_ROWS))
+    header = find_header(rows, expected)
+    body = [row for row in rows[header.position + 1 :] if "".join(row).strip()]
+    return _Layout(separator, header, body)
+
+
+def _offset_after(data: bytes, separator: str, count: int) -> int:
+    """Give the length in bytes of the first `count` records, which may span several lines."""
+    offset = 0
+
+    def measured() -> Iterator[str]:
+        nonlocal offset
+        for line in _lines(data):
+            offset += len(line.encode())
+            yield line
+
+    list(islice(_records(measured(), separator), count))
+    return offset
+
+
+def _parse_regular(
+    data: bytes, start: int, separator: str, width: int
+) -> tuple[pa.ChunkedArray, ...] | None:
+    """Parse with Arrow, which is fast, or give None for a file that it would refuse or misread."""
+    has_quotes = data.find(b'"', start) >= 0
+    if separator == " " or (
+        has_quotes and (data.count(b'"', start) % 2 or f'{separator} "'.encode() in data)
+    ):
+        return None
+    names = [str(position) for position in range(width)]
+    with suppress(pa.ArrowInvalid):
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data)[start:]),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=max(2**23, 2**12 * width)),
+            pyarrow.csv.ParseOptions(
+                separator, newlines_in_values=has_quotes, ignore_empty_lines=False
+            ),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False,
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+            ),
+        )
+        # Two stray quotes make one cell of the rows between them, so a cell that spans lines
+        # goes to the stricter parser.
+        if not has_quotes or _count_lines(data, start) == table.num_rows:
+            return tuple(table.columns)
+    return None
+
+
+def _count_lines(data: bytes, start: int) -> int:
+    ends = data.count(b"\n", start) + data.count(b"\r", start) - data.count(b"\r\n", start)
+    return ends + (not data.endswith((b"\n", b"\r")))
+
+
+def _parse_irregular(
+    data: bytes, separator: str, width: int, first_row: int
+) -> tuple[pa.ChunkedArray, ...]:
+    rows = _checked_rows(data, separator, width, first_row)
+    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+    while batch := list(islice(rows, _BATCH_CELLS // width + 1)):
+        for column, cells in zip(chunks, zip(*batch, strict=True), strict=True):
+            column.append(pa.array([cell or None for cell in cells], pa.string()))
+    return tuple(pa.chunked_array(column, pa.string()) for column in chunks)
+
+
+def _checked_rows(data: bytes, separator: str, width: int, first_row: int) -> Iterator[list[str]]:
+    """Yield rows of `width` cells. A short row has missing values, and a long one is an error."""
+    short = []
+    for number, row in enumerate(_records(_lines(data), separator), first_row):
+        if "".join(row[width:]).strip():
+            raise InputError(
+                f"row {number} has {len(row)} fields, but the header has {width}. Put quotes "
+                f"around any cell that contains {quote(separator)}, or use --separator."
+            )
+        for cell in row:
+            if _swallows_rows(cell, separator, width):
+                raise InputError(f"row {number} opens a quote that is not closed: {quote(cell)}.")
+        if len(row) < width and "".join(row).strip():
+            short.append(number)
+        yield row[:width] + [""] * (width - len(row))
+    if short:
+        log.warning(
+            f"fewer fields than the header has in {at_rows(short)}; "
+            "the last cells were taken as empty."
+        )
+
+
+def _swallows_rows(cell: str, separator: str, width: int) -> bool:
+    """Tell whether a cell runs on into a line with as many fields as a whole row."""
+    if "\n" not in cell and "\r" not in cell:
+        return False
+    return any(line.count(separator) >= width - 1 for line in cell.splitlines()[1:])

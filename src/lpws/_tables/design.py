@@ -1,0 +1,195 @@
+"""Encode a sample as a design matrix, dense or sparse, whose columns can name themselves.
+
+Every variable, and every pair, is a block of columns with at most one entry in each row. So the
+size of the matrix is known before any of it is built.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from lpws._tables.memory import require_memory
+from lpws._tables.messages import InputError, counted, quote
+from lpws._tables.sample import Sample
+from lpws._tables.terms import Factor, Level, Slope
+from lpws._tables.variables import Category, Numeric, Variable
+
+# The solver's vectors and our bookkeeping, for each column of the matrix.
+_BYTES_PER_TERM = 400
+
+
+@dataclass(frozen=True)
+class _Block:
+    slopes: tuple[Slope, ...]
+    categories: tuple[Category, ...]
+    cells: np.ndarray
+    """For each column of the block, its combination of levels as one number."""
+
+    def factors(self, column: int) -> tuple[Factor, ...]:
+        sizes = [len(category.levels) for category in self.categories]
+        codes = np.unravel_index(self.cells[column], sizes) if sizes else ()
+        levels = [Level(c.name, c.levels[k]) for c, k in zip(self.categories, codes, strict=True)]
+        return (*levels, *self.slopes)
+
+
+@dataclass(frozen=True)
+class _Entries:
+    """For each row, its column within a block (-1 for none) and its value there."""
+
+    block: _Block
+    columns: np.ndarray | None
+    values: np.ndarray
+
+
+@dataclass(frozen=True)
+class Design:
+    X: np.ndarray | sparse.csc_array
+    keep: list[int]
+    """The columns to leave unpenalised."""
+    _blocks: Sequence[_Block]
+    _starts: Sequence[int]
+
+    def factors(self, column: int) -> tuple[Factor, ...]:
+        """Say what a column of X is the product of."""
+        index = bisect_right(self._starts, column) - 1
+        return self._blocks[index].factors(column - self._starts[index])
+
+
+def encode(sample: Sample, memory_limit: float) -> Design:
+    """Build the matrix: main effects in the table's order, then the pairs."""
+    n = len(sample.response.values)
+    n_blocks, max_width = _size(sample, n)
+    # A sparse entry takes 12 bytes and is slower to use than a dense one, which takes 8.
+    dense = max_width <= 2 * n_blocks
+    needed = n * (8 * max_width if dense else 12 * n_blocks) + _BYTES_PER_TERM * max_width
+    require_memory(
+        needed,
+        memory_limit,
+        f"{counted(n, 'row')} by up to {counted(max_width, 'term')}",
+        "Name fewer columns after --interactions" if sample.interacting else "Use --drop",
+    )
+
+    matrix = _Dense(n, max_width) if dense else _Sparse(n, n * n_blocks)
+    blocks, starts, keep = [], [0], list[int]()
+    for index, entries in enumerate(_all_entries(sample)):
+        matrix.put(entries, starts[-1])
+        blocks.append(entries.block)
+        starts.append(starts[-1] + len(entries.block.cells))
+        if index < len(sample.predictors) and sample.predictors[index].name in sample.kept:
+            keep.extend(range(starts[-2], starts[-1]))
+    return Design(matrix.finish(starts[-1]), keep, blocks, starts)
+
+
+def _size(sample: Sample, n: int) -> tuple[int, int]:
+    """Count the blocks, and bound the columns, without visiting the pairs."""
+
+    def width(variable: Variable) -> int:
+        return len(variable.levels) if isinstance(variable, Category) else 1
+
+    main = sum(1 if width(variable) == 2 else width(variable) for variable in sample.predictors)
+    widths = [width(variable) for variable in sample.interacting]
+    pairs = len(widths) * (len(widths) - 1) // 2
+    products = (sum(widths) ** 2 - sum(each**2 for each in widths)) // 2
+    return len(sample.predictors) + pairs, main + min(products, n * pairs)
+
+
+def _all_entries(sample: Sample) -> Iterator[_Entries]:
+    n = len(sample.response.values)
+    weights = None if sample.weights is None else sample.weights.values
+    ones, single = np.ones(n), np.zeros(1, int)
+    for variable in sample.predictors:
+        if isinstance(variable, Numeric):
+            yield _Entries(_Block((Slope(variable.name),), (), single), None, variable.values)
+        else:
+            cells = _main_levels(variable, variable.name in sample.kept, weights)
+            column_of = np.full(len(variable.levels), -1)
+            column_of[cells] = np.arange(len(cells))
+            yield _Entries(_Block((), (variable,), cells), column_of[variable.codes], ones)
+
+    # Uncentred, the product of `year` and `age` would be nearly a copy of `age`, and what is
+    # selected would depend on where each scale has its zero. A 0/1 column has a true zero.
+    slopes = {
+        each.name: Slope(each.name, 0.0 if each.is_indicator() else _mean(each, weights))
+        for each in sample.interacting
+        if isinstance(each, Numeric)
+    }
+    for pair in combinations(sample.interacting, 2):
+        numbers = [each for each in pair if isinstance(each, Numeric)]
+        categories = tuple(each for each in pair if isinstance(each, Category))
+        values, cells, columns = ones, single, None
+        for number in numbers:
+            values = _times(values, number, slopes[number.name].centre)
+        if categories:
+            sizes = [len(category.levels) for category in categories]
+            combined = np.ravel_multi_index([category.codes for category in categories], sizes)
+            cells, columns = np.unique(combined, return_inverse=True)
+        block = _Block(tuple(slopes[number.name] for number in numbers), categories, cells)
+        yield _Entries(block, columns, values)
+
+
+def _mean(variable: Numeric, weights: np.ndarray | None) -> float:
+    return float(np.average(variable.values, weights=weights))
+
+
+def _times(values: np.ndarray, number: Numeric, centre: float) -> np.ndarray:
+    try:
+        with np.errstate(over="raise"):
+            return values * (number.values - centre)
+    except FloatingPointError:
+        raise InputError(f"{quote(number.name)} is too large to multiply. Rescale it.") from None
+
+
+def _main_levels(category: Category, kept: bool, weights: np.ndarray | None) -> np.ndarray:
+    """Choose the levels that get a term.
+
+    A penalised fit needs no reference level: it selects the levels that stand out, and the others
+    share the baseline. Fixing a reference would make the selection depend on that choice. Two
+    levels carry one contrast, and an unpenalised category needs a reference to be identifiable.
+    """
+    levels = np.arange(len(category.levels))
+    if len(levels) == 2:
+        return levels[1:]
+    return np.delete(levels, np.bincount(category.codes, weights).argmax()) if kept else levels
+
+
+class _Dense:
+    def __init__(self, n: int, max_width: int) -> None:
+        self._X = np.zeros((n, max_width), order="F")
+
+    def put(self, entries: _Entries, start: int) -> None:
+        if entries.columns is None:
+            self._X[:, start] = entries.values
+        else:
+            rows = np.flatnonzero(entries.columns >= 0)
+            self._X[rows, start + entries.columns[rows]] = entries.values[rows]
+
+    def finish(self, width: int) -> np.ndarray:
+        return self._X[:, :width]
+
+
+class _Sparse:
+    """Fills compressed columns in place, since stacking blocks would hold the matrix twice."""
+
+    def __init__(self, n: int, max_entries: int) -> None:
+        self._n, self._used = n, 0
+        self._values = np.empty(max_entries)
+        self._rows = np.empty(max_entries, np.int32 if max_entries < 2**31 else np.int64)
+        self._counts = [np.zeros(1, int)]
+
+    def put(self, entries: _Entries, start: int) -> None:
+        columns = np.zeros(self._n, int) if entries.columns is None else entries.columns
+        rows = np.flatnonzero((columns >= 0) & (entries.values != 0))
+        rows = rows[np.argsort(columns[rows], kind="stable")]
+        filled = slice(self._used, self._used + len(rows))
+        self._rows[filled], self._values[filled] = rows, entries.values[rows]
+        self._counts.append(np.bincount(columns[rows], minlength=len(entries.block.cells)))
+        self._used = filled.stop
+
+    def finish(self, width: int) -> sparse.csc_array:
+        ends = np.concatenate(self._counts).cumsum().astype(self._rows.dtype)
+        parts = self._values[: self._used], self._rows[: self._used], ends
+        return sparse.csc_array(parts, shape=(self._n, width))

@@ -1,0 +1,46 @@
+"""Find the row of column names, below any title."""
+
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from lpws._tables.messages import counted, quote
+from lpws._tables.names import fold, tidy
+
+log = logging.getLogger(__name__)
+
+SEARCH_ROWS = 50
+
+
+@dataclass(frozen=True)
+class Header:
+    position: int
+    names: tuple[str, ...]
+    hits: int
+    """How many of the expected names it holds."""
+    title: str
+    """The first text above it."""
+
+    def report(self) -> None:
+        if self.title:
+            log.warning(
+                f"the column names are in row {self.position + 1}; "
+                f"skipped {counted(self.position, 'row')} above, starting {quote(self.title)}."
+            )
+
+
+def find_header(rows: Sequence[Sequence[str]], expected: Collection[str]) -> Header:
+    """Choose the first well-filled row among those with the most `expected` names.
+
+    A title may be the very name of the response, but it does not fill its row.
+    """
+    wanted = {fold(name) for name in expected}
+    filled = [[cell for cell in row if cell.strip()] for row in rows]
+    if not any(filled):
+        return Header(0, (), 0, "")
+    hits = [len(wanted.intersection(map(fold, row))) for row in filled]
+    widths = sorted(len(row) for row in filled if row)
+    usual = widths[len(widths) * 3 // 4]
+    position = max(range(len(rows)), key=lambda i: (hits[i], 2 * len(filled[i]) > usual))
+    title = next((tidy(row[0]) for row in filled[:position] if row), "")
+    return Header(position, tuple(map(tidy, rows[position])), hits[position], title)

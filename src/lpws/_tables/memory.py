@@ -1,0 +1,30 @@
+"""The limit that refuses a table before it can exhaust the machine."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from lpws._tables.messages import InputError
+
+GB = 1e9
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def default_limit() -> float:
+    """Give half of the memory of the machine or its container, or 4 GB if that is unknown."""
+    sizes = []
+    with suppress(AttributeError, ValueError, OSError):
+        sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for path in _CONTAINER_LIMITS:
+        with suppress(ValueError, OSError):
+            sizes.append(int(Path(path).read_text()))
+    return min(sizes, default=8 * GB) / 2
+
+
+def require_memory(needed: float, limit: float, task: str, remedy: str) -> None:
+    """Refuse a task that needs more than `limit` bytes."""
+    if needed > limit:
+        raise InputError(
+            f"{task} would take about {needed / GB:,.3g} GB of memory, and the limit is "
+            f"{limit / GB:,.3g} GB. {remedy}, or raise the limit with --max-memory."
+        )

@@ -1,0 +1,51 @@
+"""The error for a user's mistake, and the wording that messages share."""
+
+from collections.abc import Sequence
+
+
+class InputError(ValueError):
+    """A file or option cannot be used. The message gives the cause, the place and the remedy."""
+
+
+def quote(text: object, limit: int = 60) -> str:
+    """Quote a name or a cell, cut to a length that fits in a message."""
+    text = str(text)
+    return f"'{text}'" if len(text) <= limit else f"'{text[:limit]}...'"
+
+
+def listing(items: Sequence[object], limit: int = 5) -> str:
+    """Join the first few items and count the rest.
+
+    >>> listing([2, 3, 5, 7], limit=2)
+    '2, 3 and 2 more'
+    """
+    shown = ", ".join(str(item) for item in items[:limit])
+    return shown if len(items) <= limit else f"{shown} and {len(items) - limit:,} more"
+
+
+def quoted(items: Sequence[str], limit: int = 5) -> str:
+    """List names or cells, each in quotes."""
+    return listing([quote(item) for item in items], limit)
+
+
+def counted(number: int, noun: str) -> str:
+    """Put a number before a noun with a regular plural.
+
+    >>> counted(1, "row"), counted(1200, "row")
+    ('1 row', '1,200 rows')
+    """
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def at_rows(rows: Sequence[int]) -> str:
+    """Name the first few of some row numbers."""
+    return f"row{'' if len(rows) == 1 else 's'} {listing(rows)}"
+
+
+def printable(text: str) -> str:
+    r"""Spell out control characters, which could otherwise steer a terminal.
+
+    >>> print(printable("\x1b[2Jwest"))
+    \x1b[2Jwest
+    """
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

@@ -1,0 +1,59 @@
+"""Tidy and match the names of columns and categories."""
+
+import difflib
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+
+from lpws._tables.messages import InputError, quote, quoted
+
+_INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\ufeff"))
+
+
+def tidy(text: str) -> str:
+    """Remove the differences that nobody can see: spacing, and how accents are stored."""
+    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+
+
+def fold(text: str) -> str:
+    """Give a key that also ignores letter case and word separators.
+
+    >>> fold("Family Size") == fold("family_size") == fold("family.size")
+    True
+    >>> fold("x-1") == fold("x1")
+    False
+    """
+    text = unicodedata.normalize("NFKC", tidy(text)).casefold().replace("’", "'")
+    return re.sub(r"[ _]|(?<=[^\W\d])[.-](?=[^\W\d])", "", text)
+
+
+class Names:
+    """An index of names, in which an exact match wins over a loose one."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names = names
+        self._loose = defaultdict(list)
+        for position, name in enumerate(names):
+            self._loose[fold(name)].append(position)
+
+    def matches(self, name: str) -> list[int]:
+        """Give the positions that `name` could mean."""
+        loose = self._loose.get(fold(name), [])
+        return [position for position in loose if self._names[position] == tidy(name)] or loose
+
+    def column(self, name: str) -> int:
+        """Give the position of the one column that `name` means."""
+        found = self.matches(name)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(
+                f"{quote(name)} names {len(found)} columns, at positions "
+                f"{' and '.join(str(position + 1) for position in found)}. Give each its own name."
+            )
+        if close := difflib.get_close_matches(fold(name), self._loose, n=1):
+            hint = f"Did you mean {quote(self._names[self._loose[close[0]][0]])}?"
+        else:
+            hint = f"The columns are {quoted([name for name in self._names if name], 20)}."
+        raise InputError(f"there is no column {quote(name)}. {hint}")

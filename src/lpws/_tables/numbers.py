@@ -1,0 +1,165 @@
+"""Read numbers as people write them: decimal commas, thousands separators, signs and units."""
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lpws._tables.messages import InputError, quote
+from lpws._tables.table import Table, count_matches, is_number, is_text, spread
+
+log = logging.getLogger(__name__)
+
+AMBIGUOUS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
+"""A number such as 1,234, which both conventions accept with different meanings."""
+
+_GAP = "[ \u00a0\u2009\u202f'’]"
+_GROUPING = {".": f"(?:,|{_GAP})", ",": rf"(?:\.|{_GAP})"}
+# The third form of the whole part is the Indian one, 12,34,567.
+_NUMBER = {
+    mark: rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+"
+    rf"|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"
+    rf"(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    for mark, group in _GROUPING.items()
+}
+_ANY_NUMBER = "|".join(_NUMBER.values())
+_UNIT = re.compile(
+    r"[-−(]?([$€£¥₹])\s?[-−]?[\d.,\s]+\)?|[-−+]?[\d.,\s]*\d(?:\s?([%$€£¥₹])|\s([^\d\s]+))"
+)
+
+
+def spell(value: float) -> str:
+    """Write a number in full, without the `.0` of a whole one."""
+    return repr(value).removesuffix(".0")
+
+
+def shared_decimal_mark(columns: Sequence[pa.ChunkedArray]) -> str | None:
+    """Give the decimal mark on which all the first rows agree, if they show one."""
+    chunks = [chunk for cells in columns if is_text(cells) for chunk in cells[:100].chunks]
+    top = pa.chunked_array(chunks, pa.string()).combine_chunks()
+    marks = +_votes(_plain_signs(pc.utf8_trim_whitespace(top)))
+    return next(iter(marks)) if len(marks) == 1 else None
+
+
+def holds_numbers(table: Table, position: int) -> bool:
+    """Tell whether at least half of a column's cells are numbers."""
+    cells = table.columns[position]
+    if not is_text(cells):
+        return is_number(cells)
+    if cells[:200].null_count < min(200, len(cells)) and _cast(cells[:200]) is not None:
+        # The first rows of a sorted column of codes may all be digits, so look at the last too.
+        last = cells[max(len(cells) - 200, 0) :]
+        if _cast(last) is not None:
+            return True
+    sample = spread(table.text(position, numeric=True))
+    sample = _plain_signs(_without(sample, _common_unit(sample)))
+    return 2 * count_matches(sample, _ANY_NUMBER) >= len(sample) > 0
+
+
+def read_numbers(table: Table, position: int, remedy: str = "") -> np.ndarray:
+    """Give a column's values, with NaN where they are missing. Any other text is an error."""
+    cells = table.columns[position]
+    values = None
+    if table.na is None and (is_number(cells) or table.decimal == "."):
+        values = _cast(cells)
+    if values is None:
+        values = _parse_column(table, position, remedy)
+    table.refuse(position, np.isinf(values), "is not a finite number. Correct or empty the cell.")
+    return values
+
+
+def _parse_column(table: Table, position: int, remedy: str) -> np.ndarray:
+    name, cells = table.names[position], table.text(position, numeric=True)
+    if is_number(table.columns[position]):
+        return cells.cast(pa.float64()).to_numpy()
+    if unit := _common_unit(cells[:200]):
+        has_unit = pc.match_substring(cells, unit)
+        if unit == "%":
+            bare = ~has_unit.fill_null(True).to_numpy()
+            table.refuse(position, bare, "has no % sign, unlike its column. Correct the cell.")
+        meaning = "as fractions, so 12% is 0.12" if unit == "%" else f"without {quote(unit)}"
+        log.warning(f"read the numbers in {quote(name)} {meaning}.")
+        cells = _without(cells, unit)
+    mark = table.decimal or _column_decimal_mark(table, name, cells)
+    values = parse(cells, mark)
+    unread = np.isnan(values) & cells.is_valid().to_numpy()
+    if unread.any():
+        if count_matches(cells.filter(unread)[:1], _ANY_NUMBER):
+            remedy = f"The decimal mark was taken to be '{mark}'; --decimal changes that."
+        problem = "is not a number. Correct the cell, or declare it missing with --na."
+        table.refuse(position, unread, f"{problem} {remedy}".strip())
+    return values / 100 if unit == "%" else values
+
+
+def parse(cells: pa.ChunkedArray, mark: str) -> np.ndarray:
+    """Convert trimmed text with the decimal `mark`, giving NaN for what is not a number."""
+    if mark == ".":
+        values = _cast(cells)
+    elif pc.any(pc.match_substring(cells, ".")).as_py():
+        values = None
+    else:
+        values = _cast(pc.replace_substring(cells, ",", "."))
+    if values is not None:
+        return values
+    cells = _plain_signs(cells)
+    cells = pc.if_else(pc.match_substring_regex(cells, f"^(?:{_NUMBER[mark]})$"), cells, None)
+    cells = pc.replace_substring(pc.replace_substring_regex(cells, _GROUPING[mark], ""), ",", ".")
+    return cells.cast(pa.float64()).to_numpy()
+
+
+def _cast(cells: pa.ChunkedArray) -> np.ndarray | None:
+    with suppress(pa.ArrowInvalid):
+        return cells.cast(pa.float64(), safe=False).to_numpy()
+    return None
+
+
+def _plain_signs(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Rewrite the typographic minus, and the accountants' (5) and 5-, as -5."""
+    return pc.replace_substring_regex(cells, r"^(?:[−–](.+)|\((.+)\)|(.+)-)$", r"-\1\2\3")
+
+
+def _common_unit(cells: pa.ChunkedArray) -> str:
+    """Give the currency, % sign or word that goes with the number in most cells, if any."""
+    texts = cells.drop_null().to_pylist()
+    units = Counter("".join(m.groups("")) for text in texts if (m := _UNIT.fullmatch(text)))
+    return next((unit for unit, count in units.items() if 2 * count > len(texts)), "")
+
+
+def _without(cells: pa.ChunkedArray, unit: str) -> pa.ChunkedArray:
+    return pc.utf8_trim_whitespace(pc.replace_substring(cells, unit, "")) if unit else cells
+
+
+def _votes(cells: pa.ChunkedArray) -> Counter[str]:
+    """Count the cells that are numbers under one decimal mark and not under the other."""
+    either = count_matches(cells, _ANY_NUMBER)
+    return Counter(
+        {
+            ".": either - count_matches(cells, _NUMBER[","]),
+            ",": either - count_matches(cells, _NUMBER["."]),
+        }
+    )
+
+
+def _column_decimal_mark(table: Table, name: str, cells: pa.ChunkedArray) -> str:
+    """Settle the decimal mark from one column, when the table as a whole does not."""
+    marked = pc.or_(pc.match_substring(cells, "."), pc.match_substring(cells, ","))
+    cells = _plain_signs(cells.filter(marked))
+    if votes := +_votes(cells):
+        mark = votes.most_common(1)[0][0]
+        if mark == ",":
+            log.warning(f"read {quote(name)} with decimal commas. --decimal changes that.")
+        return mark
+    doubtful = cells.filter(pc.match_substring_regex(cells, f"^{AMBIGUOUS}$"))
+    if len(doubtful):
+        text = doubtful[0].as_py()
+        doubt = f"{quote(text)} in {quote(name)} could have a decimal mark or a thousands separator"
+        if table.separator == ";":
+            raise InputError(f"{doubt}. Say which with --decimal , or --decimal .")
+        if table.separator != "," or "," in text:
+            log.warning(f"{doubt}; it was read as {text.replace(',', '')}. --decimal changes that.")
+    return "."

@@ -1,0 +1,116 @@
+"""Read a table from any supported file, without the rows that are not data."""
+
+import gzip
+import io
+import logging
+import re
+import zlib
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow.compute as pc
+
+from lpws._tables.decode import to_utf8
+from lpws._tables.delimited import read_delimited
+from lpws._tables.memory import require_memory
+from lpws._tables.messages import InputError, at_rows
+from lpws._tables.numbers import holds_numbers, parse, shared_decimal_mark
+from lpws._tables.parquet import read_parquet
+from lpws._tables.table import ReadOptions, Table, is_text
+from lpws._tables.workbook import read_workbook
+
+log = logging.getLogger(__name__)
+
+_ZIP, _OLD_EXCEL, _PARQUET, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b"
+# Parsing holds the file and its cells at once.
+_BYTES_PER_BYTE = 3
+_TOTAL = re.compile(r"(grand |sub)?(totals?|totale|totaal|sum|summe|somme|gesamt|all)\W*", re.I)
+
+
+def read_table(path: Path, options: ReadOptions, expected: Collection[str]) -> Table:
+    """Read a file by its content, whatever its extension.
+
+    The `expected` column names help to find the header, the separator and the sheet.
+    """
+    table = _parse(path, options, expected)
+    decimal = options.decimal or shared_decimal_mark(table.columns)
+    if decimal == "," and options.decimal is None:
+        log.warning("read numbers with decimal commas. --decimal changes that.")
+    table = _without_empty_rows(replace(table, decimal=decimal, na=options.na))
+    if len(table.rows) == 0:
+        raise InputError("the table has no rows of data.")
+    if _ends_in_totals(table):
+        log.warning(f"left out row {table.rows[-1]}, which holds the totals of the rows above.")
+        return table.where(table.rows != table.rows[-1])
+    return table
+
+
+def _parse(path: Path, options: ReadOptions, expected: Collection[str]) -> Table:
+    data = _load(path, options.memory_limit)
+    if data.startswith((_ZIP, _OLD_EXCEL)):
+        return read_workbook(data, options, expected)
+    if data.startswith(_PARQUET) and (data.endswith(_PARQUET) or path.suffix == ".parquet"):
+        return read_parquet(data, options.memory_limit)
+    data = to_utf8(data, options.encoding)
+    return read_delimited(data, options.separator, expected)
+
+
+def _load(path: Path, limit: float) -> bytes:
+    def require(size: int) -> None:
+        require_memory(_BYTES_PER_BYTE * size, limit, "reading the file", "Use fewer rows")
+
+    require(path.stat().st_size)
+    data = path.read_bytes()
+    if not data.startswith(_GZIP):
+        return data
+    unpacked = io.BytesIO()
+    try:
+        with gzip.open(io.BytesIO(data)) as stream:
+            while unpacked.write(stream.read(2**24)):
+                require(unpacked.tell())
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"the gzip file is damaged ({error}).") from None
+    return unpacked.getvalue()
+
+
+def _without_empty_rows(table: Table) -> Table:
+    empty = np.arange(len(table.rows))
+    for cells in table.columns:
+        if len(empty) == 0:
+            return table
+        cells = cells if len(empty) == len(cells) else cells.take(empty)
+        blank = pc.equal(pc.utf8_trim_whitespace(cells), "") if is_text(cells) else cells.is_null()
+        empty = empty[blank.fill_null(True).to_numpy()]
+    keep = np.ones(len(table.rows), bool)
+    keep[empty] = False
+    # Predictions have no line for these, which matters to whoever pastes them beside the table.
+    if keep.any() and len(inner := empty[empty < np.flatnonzero(keep)[-1]]):
+        log.warning(f"skipped the empty {at_rows(table.rows[inner].tolist())}.")
+    return table.where(keep)
+
+
+def _ends_in_totals(table: Table) -> bool:
+    """Recognise a labelled row with some column's sum, or an unlabelled one with every sum."""
+    if len(table.rows) < 3:
+        return False
+    last = [cells[-1].as_py() for cells in table.columns]
+    if any(isinstance(cell, str) and _TOTAL.fullmatch(cell.strip()) for cell in last):
+        return any(_sums_match(table))
+    matches = _sums_match(table)
+    return len(table.rows) > 10 and next(matches, False) and all(matches)
+
+
+def _sums_match(table: Table) -> Iterator[bool]:
+    """For each column of numbers with a last cell, tell whether that sums the others."""
+    for position, cells in enumerate(table.columns):
+        if not cells[-1].is_valid or not holds_numbers(table, position):
+            continue
+        text = table.text(position, numeric=True)
+        values = parse(text, (table.decimal or ".") if is_text(cells) else ".")
+        if np.isfinite(values[-1]):
+            above = values[:-1][np.isfinite(values[:-1])]
+            # With fewer terms, an ordinary last row could equal the sum by chance.
+            enough = np.count_nonzero(above) >= min(len(above), 5) and values[-1] != 0
+            yield bool(enough and np.isclose(above.sum(), values[-1], rtol=1e-6, atol=0))

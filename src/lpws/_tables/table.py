@@ -1,0 +1,97 @@
+"""A table of uninterpreted cells, and the options that say how to read one."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lpws._tables.memory import default_limit
+from lpws._tables.messages import InputError, counted, quote
+from lpws._tables.names import Names
+
+_MISSING_ANYWHERE = (
+    *("na", "n/a", "n.a.", "<na>", "nan", "null", "\\n", "."),
+    *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
+)
+# In a text column these are often real answers, such as "none" for a treatment.
+_MISSING_AMONG_NUMBERS = ("none", "missing", "unknown", "-", "--", "–", "—", "..", "?")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user has said about a file. None leaves the matter to detection."""
+
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    na: tuple[str, ...] | None = None
+    memory_limit: float = field(default_factory=default_limit)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Named columns, as text or in the type that the file gave them."""
+
+    names: tuple[str, ...]
+    columns: tuple[pa.ChunkedArray, ...]
+    rows: np.ndarray
+    """Each row's number, as a spreadsheet would show it."""
+    separator: str | None = None
+    decimal: str | None = None
+    """The decimal mark, if the user gave it or the first rows agree on one."""
+    na: tuple[str, ...] | None = None
+
+    @cached_property
+    def index(self) -> Names:
+        return Names(self.names)
+
+    def where(self, keep: np.ndarray) -> Self:
+        """Select rows by a mask."""
+        columns = tuple(cells.filter(keep) for cells in self.columns)
+        return replace(self, columns=columns, rows=self.rows[keep])
+
+    def text(self, position: int, *, numeric: bool = False) -> pa.ChunkedArray:
+        """Give a column as trimmed text, with null for each spelling of a missing value."""
+        cells = pc.utf8_trim_whitespace(self.columns[position].cast(pa.string()))
+        if self.na is None:
+            spellings = _MISSING_ANYWHERE + (_MISSING_AMONG_NUMBERS if numeric else ())
+            missing = pc.is_in(pc.ascii_lower(cells), pa.array(["", *spellings]))
+        else:
+            missing = pc.is_in(cells, pa.array(["", *self.na]))
+        return pc.if_else(missing, None, cells) if pc.any(missing).as_py() else cells
+
+    def refuse(self, position: int, faulty: np.ndarray, problem: str) -> None:
+        """Raise an error that names the first faulty cell of a column, if there is one."""
+        if faulty.any():
+            first, others = int(faulty.argmax()), int(faulty.sum()) - 1
+            more = f" (and {counted(others, 'more cell')})" if others else ""
+            raise InputError(
+                f"row {self.rows[first]}, column {quote(self.names[position])}: "
+                f"{quote(self.columns[position][first].as_py())}{more} {problem}"
+            )
+
+
+def is_text(cells: pa.ChunkedArray) -> bool:
+    return pa.types.is_string(cells.type)
+
+
+def is_number(cells: pa.ChunkedArray) -> bool:
+    return pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
+
+
+def spread(cells: pa.ChunkedArray, size: int = 500) -> pa.ChunkedArray:
+    """Take about `size` present cells from all over a column, to judge its kind by."""
+    cells = cells.drop_null()
+    if len(cells) <= size:
+        return cells
+    # A regular stride could keep step with a pattern in the rows.
+    return cells.take(np.sort(np.random.default_rng(0).integers(len(cells), size=size)))
+
+
+def count_matches(cells: pa.ChunkedArray, pattern: str) -> int:
+    """Count the cells that match a regular expression in full."""
+    return pc.sum(pc.match_substring_regex(cells, f"^(?:{pattern})$"), min_count=0).as_py()

@@ -1,0 +1,76 @@
+"""Read a sheet of an Excel or OpenDocument workbook."""
+
+import io
+import logging
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pyarrow as pa
+from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+from lpws._tables.header import SEARCH_ROWS, Header, find_header
+from lpws._tables.memory import require_memory
+from lpws._tables.messages import InputError, quote, quoted
+from lpws._tables.names import Names
+from lpws._tables.numbers import AMBIGUOUS, spell
+from lpws._tables.table import ReadOptions, Table
+
+log = logging.getLogger(__name__)
+
+# Calamine's own cell, a Python object, and two references to it.
+_BYTES_PER_CELL = 80
+
+
+def read_workbook(data: bytes, options: ReadOptions, expected: Collection[str]) -> Table:
+    """Read the sheet that the user named, or else the first with the most `expected` columns."""
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        name, header = _choose_sheet(book, options.sheet, expected)
+        sheet = book.get_sheet_by_name(name)
+        needed = _BYTES_PER_CELL * (sheet.total_height + 1) * (sheet.total_width + 1)
+        require_memory(needed, options.memory_limit, "the sheet", "Save it as CSV")
+        body = sheet.to_python(skip_empty_area=False)[header.position + 1 :]
+    except CalamineError as error:
+        raise InputError(f"this is not a workbook that can be read ({error}).") from None
+    header.report()
+    columns = tuple(
+        _column([row[position] for row in body], options.decimal or ".")
+        for position in range(len(header.names))
+    )
+    return Table(header.names, columns, np.arange(len(body)) + header.position + 2)
+
+
+def _choose_sheet(
+    book: CalamineWorkbook, wanted: str | None, expected: Collection[str]
+) -> tuple[str, Header]:
+    names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
+    if wanted is not None:
+        names = [book.sheet_names[found] for found in Names(book.sheet_names).matches(wanted)]
+    if not names:
+        raise InputError(f"--sheet must name one of {quoted(book.sheet_names, 20)}.")
+    headers = {}
+    for name in names:
+        top = book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=SEARCH_ROWS)
+        headers[name] = find_header([[_text(cell) for cell in row] for row in top], expected)
+    best = max(names, key=lambda name: (headers[name].hits, bool(headers[name].names)))
+    if rivals := [
+        name for name in names if name != best and headers[name].hits == headers[best].hits
+    ]:
+        log.warning(f"read the sheet {quote(best)}, not {quoted(rivals)}. --sheet chooses another.")
+    return best, headers[best]
+
+
+def _column(cells: Sequence[object], decimal: str) -> pa.ChunkedArray:
+    """Keep a column of numbers as it is. Spell out any other, to be read as CSV would be."""
+    if all(type(cell) in (float, int) or cell == "" for cell in cells):
+        return pa.chunked_array([[None if cell == "" else cell for cell in cells]], pa.float64())
+    return pa.chunked_array([[_text(cell, decimal) or None for cell in cells]], pa.string())
+
+
+def _text(cell: object, decimal: str = ".") -> str:
+    if not isinstance(cell, float):
+        return str(cell)
+    text = spell(cell)
+    # A stored 1.234 is known not to mean 1234, and a fourth decimal keeps that known.
+    return (text + "0" if re.fullmatch(AMBIGUOUS, text) else text).replace(".", decimal)
