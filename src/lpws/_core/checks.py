@@ -1,0 +1,91 @@
+"""Checks of the caller's input. Each error names the argument and the first bad place."""
+
+import math
+from collections.abc import Collection
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lpws._core.arrays import Floats
+from lpws._core.loss import MAX_COUNT
+
+
+def as_numbers(name: str, values: ArrayLike) -> NDArray[Any]:
+    """Return a real array, without a copy where the input is one already."""
+    if isinstance(values, np.ma.MaskedArray) and values.mask.any():
+        raise ValueError(f"{name} has masked entries: drop or fill them first")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind == "O":
+            array = array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be an array of numbers: {error}") from error
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
+    return array
+
+
+def as_vector(
+    name: str, values: ArrayLike, length: int, per: str = "row", *, signed: bool = False
+) -> Floats:
+    """Return one finite float per row (or column) of X, non-negative unless ``signed``."""
+    vector = as_numbers(name, values)
+    if vector.shape != (length,):
+        raise ValueError(
+            f"{name} must have one value per {per} of X, so shape ({length},), "
+            f"but has shape {vector.shape}"
+        )
+    vector = np.require(vector, np.float64, "CW")
+    lowest = -MAX_COUNT if signed else 0.0
+    if not (vector.min() >= lowest and vector.max() <= MAX_COUNT):
+        place = int(np.argmin((vector >= lowest) & (vector <= MAX_COUNT)))
+        value = vector[place]
+        raise ValueError(f"{name}[{place}] is {describe(value, signed=signed)}")
+    return vector
+
+
+def describe(value: float, *, signed: bool) -> str:
+    """Say what is wrong with a number that was refused."""
+    if math.isnan(value):
+        return "NaN, but must be a finite number"
+    if math.isinf(value):
+        return "infinite, but must be a finite number"
+    if value < 0 and not signed:
+        return f"negative ({value:g}), but must be 0 or more"
+    return f"too large ({value:g}): the limit is {MAX_COUNT:g}"
+
+
+def as_weights(sample_weight: ArrayLike | None, n_rows: int) -> Floats:
+    """Return the rows' weights, all 1 by default."""
+    if sample_weight is None:
+        return np.ones(n_rows)
+    weight = as_vector("sample_weight", sample_weight, n_rows)
+    if not weight.any():
+        raise ValueError("sample_weight is zero in every row: at least one weight must be positive")
+    return weight
+
+
+def as_penalties(lam: ArrayLike, n_columns: int) -> Floats:
+    """Return one penalty level per column, from a number or a vector."""
+    levels = as_numbers("lam", lam)
+    if levels.ndim:
+        return as_vector("lam", levels, n_columns, "column")
+    level = float(levels)
+    if not 0 <= level <= MAX_COUNT:
+        raise ValueError(f"lam is {describe(level, signed=False)}")
+    return np.full(n_columns, level)
+
+
+def check_between(name: str, value: Any, low: float, high: float = math.inf) -> None:
+    """Require a number strictly between two bounds."""
+    if isinstance(value, bool) or not isinstance(value, float | Real) or not low < value < high:
+        bounds = f"above {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise ValueError(f"{name} must be a finite number {bounds}, not {value!r}")
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+    """Require one of a few named options."""
+    if np.ndim(value) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")

@@ -1,0 +1,84 @@
+"""What the solvers and the estimator may ask of a design matrix."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lpws._core.arrays import Floats, Indices
+from lpws._core.checks import describe
+
+
+class Columns(NamedTuple):
+    """Columns laid end to end, as in CSC format. ``rows`` is None where all are dense."""
+
+    values: Floats
+    rows: NDArray[Any] | None
+    starts: Indices
+
+
+class Design(ABC):
+    """The matrix Z whose column j is (X[:, j] − shift[j]) / scale[j], without forming it."""
+
+    shape: tuple[int, int]
+    shift: Floats
+    scale: Floats
+
+    @abstractmethod
+    def rescaled(self, shift: Floats, scale: Floats) -> "Design":
+        """Return X under another shift and scale.
+
+        A shift serves only precision, for a model with an intercept. A sparse design leaves it
+        out, and records 0, for any column that it would fill in.
+        """
+
+    @abstractmethod
+    def take(self, columns: Indices) -> "Design":
+        """Return some columns, given in increasing order, in a form fit for repeated use."""
+
+    @abstractmethod
+    def dot(self, coef: Floats) -> Floats:
+        """Return Z·coef."""
+
+    @abstractmethod
+    def correlate(self, a: Floats) -> Floats:
+        """Return Zᵀa."""
+
+    @abstractmethod
+    def correlate_many(self, draws: Floats) -> Floats:
+        """Return draws·Z, for a matrix with one draw in each row."""
+
+    @abstractmethod
+    def sums(self, a: Floats, b: Floats) -> tuple[Floats, Floats]:
+        """Return Σᵢ aᵢ zᵢⱼ and Σᵢ bᵢ zᵢⱼ² for each column, in one pass."""
+
+    @abstractmethod
+    def gram(self, h: Floats, columns: Indices) -> Floats:
+        """Return Aᵀ diag(h) A, where A is those columns and then a column of ones."""
+
+    @abstractmethod
+    def gram_cost(self, n_columns: int) -> float:
+        """Return the rough cost of ``gram``, in sweeps of coordinate descent."""
+
+    @abstractmethod
+    def by_column(self) -> Columns:
+        """Return Z laid out for coordinate descent."""
+
+    @abstractmethod
+    def raw_row(self, i: int) -> Floats:
+        """Return a row of X."""
+
+    @abstractmethod
+    def raw_column(self, j: int) -> Floats:
+        """Return a column of X."""
+
+    def checked_sums(self, a: Floats, b: Floats) -> tuple[Floats, Floats]:
+        """Return ``sums``, which any NaN or infinity in X spoils: so checking X costs no pass."""
+        first, second = self.sums(a, b)
+        if not second.max() < np.inf:
+            j = int(np.argmin(np.isfinite(second)))
+            column = self.raw_column(j)
+            i = int(np.argmax(np.abs(column)))
+            raise ValueError(f"X[{i}, {j}] is {describe(column[i], signed=True)}")
+        return first, second

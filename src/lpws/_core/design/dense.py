@@ -1,0 +1,121 @@
+"""A dense design, in either memory order and of any real type."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lpws._core.arrays import Floats, Indices
+from lpws._core.design import dense_kernels as kernels
+from lpws._core.design.base import Columns, Design
+
+# ``take`` copies columns while they are a small share of X, or small outright.
+_COPY_SHARE = 1 / 6
+_COPY_BYTES = 2**20
+# Matrix products read X through a buffer of about this many numbers, which stays in cache.
+_BUFFER_SIZE = 2**16
+_MIN_BUFFER_ROWS = 512
+
+_ROW_MAJOR = (kernels.row_major_sums, kernels.row_major_dot, kernels.row_major_gather)
+_COLUMN_MAJOR = (kernels.column_major_sums, kernels.column_major_dot, kernels.column_major_gather)
+
+
+class DenseDesign(Design):
+    """Some or all columns of a dense X, shifted and scaled as they are read."""
+
+    def __init__(
+        self,
+        X: NDArray[Any],
+        columns: Indices | None = None,
+        shift_and_scale: tuple[Floats, Floats] | None = None,
+    ) -> None:
+        self._X = X
+        self._columns = np.arange(X.shape[1]) if columns is None else columns
+        k = len(self._columns)
+        self.shape = (X.shape[0], k)
+        self.shift, self.scale = shift_and_scale or (np.zeros(k), np.ones(k))
+        column_major = X.flags.f_contiguous or abs(X.strides[0]) < abs(X.strides[1])
+        self._A = X.T if column_major else X
+        self._sums, self._dot, self._gather = _COLUMN_MAJOR if column_major else _ROW_MAJOR
+        # Where Z is X itself, in BLAS's own type, BLAS does the products, on all its threads.
+        self._blas = (
+            columns is None and shift_and_scale is None and X.dtype == np.float64 and X.flags.forc
+        )
+
+    def rescaled(self, shift: Floats, scale: Floats) -> Design:
+        return DenseDesign(self._X, self._columns, (shift, scale))
+
+    def take(self, columns: Indices) -> Design:
+        if 8 * self.shape[0] * len(columns) <= max(_COPY_BYTES, _COPY_SHARE * self._X.nbytes):
+            return DenseDesign(self._copy(columns).T)
+        return DenseDesign(
+            self._X, self._columns[columns], (self.shift[columns], self.scale[columns])
+        )
+
+    def dot(self, coef: Floats) -> Floats:
+        if self._blas:
+            return self._X.dot(coef)
+        used = np.flatnonzero(coef)
+        return self._dot(self._A, self._columns[used], self.shift[used], (coef / self.scale)[used])
+
+    def correlate(self, a: Floats) -> Floats:
+        return a.dot(self._X) if self._blas else self.sums(a, a)[0]
+
+    def correlate_many(self, draws: Floats) -> Floats:
+        if self._blas:
+            return draws @ self._X
+        n, k = self.shape
+        out = np.zeros((len(draws), k))
+        width = _BUFFER_SIZE // _MIN_BUFFER_ROWS
+        for low in range(0, k, width):
+            columns = np.arange(low, min(low + width, k))
+            for rows, buffer in self._buffers(columns, np.ones(n)):
+                out[:, low : low + width] += draws[:, rows] @ buffer[:-1].T
+        return out
+
+    def sums(self, a: Floats, b: Floats) -> tuple[Floats, Floats]:
+        first, second = self._sums(self._A, self._columns, self.shift, a, b)
+        return (first, second) if self._blas else (first / self.scale, second / self.scale**2)
+
+    def gram(self, h: Floats, columns: Indices) -> Floats:
+        products = (buffer.dot(buffer.T) for _, buffer in self._buffers(columns, np.sqrt(h)))
+        total = next(products)
+        for product in products:
+            total += product
+        return total
+
+    def gram_cost(self, n_columns: int) -> float:
+        return n_columns / 16
+
+    def by_column(self) -> Columns:
+        n, k = self.shape
+        laid_out = self._blas and self._X.flags.f_contiguous
+        values = self._A if laid_out else self._copy(np.arange(k))
+        return Columns(values.ravel(), None, n * np.arange(k + 1))
+
+    def raw_row(self, i: int) -> Floats:
+        return self._X[i, self._columns].astype(np.float64)
+
+    def raw_column(self, j: int) -> Floats:
+        return self._X[:, self._columns[j]].astype(np.float64)
+
+    def _copy(self, columns: Indices) -> Floats:
+        out = np.empty((len(columns), self.shape[0]))
+        self._gather(self._A, *self._select(columns), 0, np.ones(self.shape[0]), out)
+        return out
+
+    def _select(self, columns: Indices) -> tuple[Indices, Floats, Floats]:
+        return self._columns[columns], self.shift[columns], self.scale[columns]
+
+    def _buffers(self, columns: Indices, row_factor: Floats) -> Iterator[tuple[slice, Floats]]:
+        """Yield [Z[:, columns], 1]ᵀ · diag(row_factor), a run of rows at a time."""
+        selection = self._select(columns)
+        step = max(_MIN_BUFFER_ROWS, _BUFFER_SIZE // (len(columns) + 1))
+        for start in range(0, self.shape[0], step):
+            rows = slice(start, start + step)
+            factor = row_factor[rows]
+            buffer = np.empty((len(columns) + 1, len(factor)))
+            self._gather(self._A, *selection, start, factor, buffer)
+            buffer[-1] = factor
+            yield rows, buffer

@@ -1,0 +1,78 @@
+"""A sparse design, in CSC or CSR format."""
+
+from functools import cached_property
+
+import numpy as np
+
+from lpws._core.arrays import Floats, Indices, Matrix
+from lpws._core.design import sparse_kernels as kernels
+from lpws._core.design.base import Columns, Design
+
+
+class SparseDesign(Design):
+    """A sparse X without repeated entries. Only columns stored in full are ever shifted."""
+
+    def __init__(self, X: Matrix, shift_and_scale: tuple[Floats, Floats] | None = None) -> None:
+        self._X = X
+        self.shape = X.shape
+        self.shift, self.scale = shift_and_scale or (np.zeros(X.shape[1]), np.ones(X.shape[1]))
+        self._plain = shift_and_scale is None and X.dtype == np.float64
+
+    def rescaled(self, shift: Floats, scale: Floats) -> Design:
+        n, p = self.shape
+        if self._X.format == "csc":
+            stored = np.diff(self._X.indptr)
+        else:
+            stored = np.zeros(p, dtype=np.intp)
+            np.add.at(stored, self._X.indices, 1)
+        return SparseDesign(self._X, (np.where(stored == n, shift, 0.0), scale))
+
+    def take(self, columns: Indices) -> "SparseDesign":
+        block = self._X[:, columns].tocsc().astype(np.float64, copy=False)
+        if not self._plain:
+            stored = np.diff(block.indptr)
+            block.data -= np.repeat(self.shift[columns], stored)
+            block.data /= np.repeat(self.scale[columns], stored)
+        return SparseDesign(block)
+
+    def dot(self, coef: Floats) -> Floats:
+        if self._plain:
+            return self._X @ coef
+        used = np.flatnonzero(coef)
+        return self.take(used).dot(coef[used])
+
+    def correlate(self, a: Floats) -> Floats:
+        return self._transposed @ a if self._plain else self.sums(a, a)[0]
+
+    def correlate_many(self, draws: Floats) -> Floats:
+        return (draws @ self._X - np.outer(draws.sum(axis=1), self.shift)) / self.scale
+
+    def sums(self, a: Floats, b: Floats) -> tuple[Floats, Floats]:
+        X = self._X
+        sums = kernels.csc_sums if X.format == "csc" else kernels.csr_sums
+        first, second = sums(X.data, X.indices, X.indptr, self.shift, a, b)
+        return first / self.scale, second / self.scale**2
+
+    def gram(self, h: Floats, columns: Indices) -> Floats:
+        values, rows, starts = self.by_column()
+        assert rows is not None
+        order = np.argsort(np.diff(starts)[columns], kind="stable")
+        return kernels.csc_gram(values, rows, starts, columns, order, h)
+
+    def gram_cost(self, n_columns: int) -> float:
+        return n_columns / 4
+
+    def by_column(self) -> Columns:
+        laid_out = self._plain and self._X.format == "csc"
+        X = self._X if laid_out else self.take(np.arange(self.shape[1]))._X
+        return Columns(X.data, X.indices, X.indptr.astype(np.intp))
+
+    def raw_row(self, i: int) -> Floats:
+        return self._X[[i], :].toarray().ravel().astype(np.float64)
+
+    def raw_column(self, j: int) -> Floats:
+        return self._X[:, [j]].toarray().ravel().astype(np.float64)
+
+    @cached_property
+    def _transposed(self) -> Matrix:
+        return self._X.T
