@@ -1,0 +1,1 @@
+"""Proximal Newton on a growing working set of columns."""

@@ -1,0 +1,133 @@
+"""OWL-QN (Andrew and Gao, 2007) through PyLBFGS, restarted until the certificate holds."""
+
+import contextlib
+import warnings
+from dataclasses import dataclass
+
+import lbfgs
+import numpy as np
+
+from lpws._core.arrays import Floats, Mask
+from lpws._core.loss import MAX_HALF_ETA, root_rate
+from lpws._core.problem import Problem, Solution, kkt_unit, kkt_violations, slack
+
+_MAX_RUNS = 100
+_MAX_STEPS_PER_RUN = 300
+# Every so many runs, starting with the first, are plain OWL-QN. The others pin the signs.
+_PLAIN_EVERY = 10
+_MEMORY = 20
+_MAX_LINE_SEARCH = 100
+
+
+@dataclass(frozen=True)
+class _Point:
+    """The coefficients, with the intercept last, and what is known there."""
+
+    theta: Floats
+    t: Floats
+    gradient: Floats
+
+
+class OwlQn:
+    """The paper's solver. Each step reads all of X twice."""
+
+    def __init__(self, problem: Problem, start: Floats) -> None:
+        self._problem = problem
+        ones = np.ones(len(problem.y))
+        self._norms = np.sqrt(np.append(problem.design.checked_sums(ones, ones)[1], len(ones)))
+        self._point = self._evaluate(np.append(start, problem.start(start)[1]))
+        self._n_iter = 0
+
+    def solve(self, lam: Floats, tol: float) -> Solution:
+        unit = kkt_unit(lam)
+        lam = np.append(lam, 0.0)
+        allowed = tol * slack(lam, self._norms, len(self._problem.y), unit)
+        self._n_iter = 0
+
+        def violations(point: _Point) -> Floats:
+            return kkt_violations(point.theta, point.gradient, lam)
+
+        best = self._point
+        for run in range(_MAX_RUNS):
+            if np.all(violations(best) <= allowed):
+                break
+            self._run(lam, allowed, pin_signs=run % _PLAIN_EVERY > 0)
+            best = min(best, self._point, key=lambda point: np.max(violations(point) / allowed))
+        self._point = best
+        kkt = max(float(violations(best).max()), 0.0) / unit
+        return Solution(
+            best.theta[:-1].copy(), float(best.theta[-1]), kkt <= tol, kkt, self._n_iter
+        )
+
+    def _evaluate(self, theta: Floats) -> _Point:
+        problem = self._problem
+        t = root_rate(problem.design.dot(theta[:-1]) + theta[-1] + problem.offset)
+        return _Point(theta, t, self._gradient(t))
+
+    def _gradient(self, t: Floats) -> Floats:
+        problem = self._problem
+        residual = 0.5 * problem.weight * (t - problem.y / t)
+        gradient = np.empty(len(self._norms))
+        gradient[:-1] = problem.design.correlate(residual)
+        gradient[-1] = residual.sum() if problem.fit_intercept else 0.0
+        return gradient
+
+    def _run(self, lam: Floats, allowed: Floats, *, pin_signs: bool) -> None:
+        """Run PyLBFGS once from the current point, on the change of the loss since that point.
+
+        With large counts plain OWL-QN stalls: the rounding of λ‖β‖₁ hides the last decreases,
+        and its sign projection spoils the directions. With ``pin_signs`` the non-zero
+        coefficients keep their signs, so their penalty is smooth and enters as a change too. If
+        some cross zero, the run is followed only as far as the first.
+        """
+        problem, origin = self._problem, self._point
+        smooth = (lam == 0) | (pin_signs & (origin.theta != 0))
+        slope = np.where(smooth, lam * np.sign(origin.theta), 0.0)
+        # PyLBFGS has one λ, for all but the leading variables: so reorder and rescale them.
+        order = np.argsort(~smooth, kind="stable")
+        level = float(np.min(lam[~smooth], initial=np.inf))
+        stretch = np.ones(len(lam))
+        stretch[~smooth] = level / lam[~smooth]
+        rough = np.where(smooth, 0.0, lam)
+        anchor = np.where(smooth, 0.0, origin.theta)
+        step, latest, reached = np.zeros(len(lam)), origin.gradient, origin.theta
+
+        def objective(x: Floats, out: Floats) -> float:
+            nonlocal latest
+            step[order] = x
+            np.subtract(step * stretch, anchor, out=step)
+            half = 0.5 * (problem.design.dot(step[:-1]) + step[-1])
+            half = np.minimum(np.maximum(half, -MAX_HALF_ETA / 2), MAX_HALF_ETA / 2)
+            t = origin.t * np.exp(half)
+            latest = self._gradient(t)
+            out[:] = ((latest + slope) * stretch)[order]
+            change = np.expm1(half) * (origin.t - problem.y / t)
+            return float(problem.weight @ change + slope @ step)
+
+        def progress(*_: object) -> bool:
+            nonlocal reached
+            theta = np.where(smooth, origin.theta + step, step + anchor)
+            self._n_iter += 1
+            reached = theta
+            return bool(np.all(kkt_violations(theta, latest + slope, rough) <= allowed))
+
+        optimiser = lbfgs.LBFGS()
+        optimiser.m, optimiser.max_iterations = _MEMORY, _MAX_STEPS_PER_RUN
+        optimiser.linesearch, optimiser.max_linesearch = "wolfe", _MAX_LINE_SEARCH
+        optimiser.epsilon, optimiser.min_step = 0.0, 1e-300
+        if not smooth.all():
+            optimiser.orthantwise_c, optimiser.orthantwise_start = level, int(smooth.sum())
+        # However a run ends, its last accepted point is kept, and only the certificate judges it.
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(lbfgs.LBFGSError):
+            optimiser.minimize(objective, (anchor / stretch)[order], progress)
+        crossed = reached * slope < 0
+        if crossed.any():
+            reached = _stop_at_zero(origin.theta, reached, crossed)
+        self._point = self._evaluate(reached)
+
+
+def _stop_at_zero(before: Floats, after: Floats, crossed: Mask) -> Floats:
+    """Return the point between two others where the first of the crossing coefficients is 0."""
+    share = np.full(len(before), np.inf)
+    share[crossed] = before[crossed] / (before - after)[crossed]
+    return np.where(share == share.min(), 0.0, before + share.min() * (after - before))
