@@ -80,6 +80,16 @@ def figure(value: float | None, digits: int = 4) -> str:
     return "undefined" if value is None else f"{value:#.{digits}g}".removesuffix(".")
 
 
+def ratio_figure(coefficient: float) -> str:
+    """Show a rate ratio with enough digits to tell it from 1.
+
+    >>> ratio_figure(0.5), ratio_figure(2.2e-5)
+    ('1.649', '1.000022')
+    """
+    digits = 2 - math.floor(math.log10(abs(coefficient))) if coefficient else 0
+    return figure(rate_ratio(coefficient), min(max(digits, 4), 9))
+
+
 def percentage(share: float | None) -> str:
     return "undefined" if share is None else f"{round(share, 3) + 0.0:.1%}"
 

@@ -2,7 +2,7 @@
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from lpws._report.findings import Findings, figure, percentage, rate_ratio
+from lpws._report.findings import Findings, figure, percentage, ratio_figure
 from lpws._report.plots import ratio_plot, rootogram
 from lpws._tables.messages import listing, printable
 
@@ -18,7 +18,7 @@ def render_page(findings: Findings) -> str:
         keep_trailing_newline=True,
     )
     environment.filters.update(
-        figure=figure, percentage=percentage, rate_ratio=rate_ratio, listing=listing
+        figure=figure, percentage=percentage, ratio_figure=ratio_figure, listing=listing
     )
     model = findings.model
     used = set(model.used_columns)

@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from lpws._report.findings import Findings, figure, percentage, rate_ratio
+from lpws._report.findings import Findings, figure, percentage, ratio_figure
 from lpws._report.spreadsheets import INTERCEPT
 from lpws._tables.messages import printable
 
@@ -13,7 +13,7 @@ def render_summary(findings: Findings) -> str:
     model, statistics = findings.model, findings.statistics
     rows = [
         ("term", "coefficient", "rate ratio", "change in the rate"),
-        (INTERCEPT, figure(model.intercept), figure(rate_ratio(model.intercept)), ""),
+        (INTERCEPT, figure(model.intercept), ratio_figure(model.intercept), ""),
     ]
     by_size = sorted(findings.effects, key=lambda effect: -abs(effect.log_ratio))
     largest = set(by_size[:_MAX_TERMS])
@@ -21,7 +21,7 @@ def render_summary(findings: Findings) -> str:
         (
             printable(effect.name),
             figure(effect.coefficient),
-            figure(rate_ratio(effect.coefficient)),
+            ratio_figure(effect.coefficient),
             printable(effect.change + ("" if effect.unbounded else f" {effect.comparison}")),
         )
         for effect in findings.effects

@@ -119,7 +119,7 @@ def _parse_regular(
             pa.BufferReader(pa.py_buffer(data)[start:]),
             pyarrow.csv.ReadOptions(column_names=names, block_size=max(2**23, 2**12 * width)),
             pyarrow.csv.ParseOptions(
-                separator, newlines_in_values=has_quotes, ignore_empty_lines=False
+                delimiter=separator, newlines_in_values=has_quotes, ignore_empty_lines=False
             ),
             pyarrow.csv.ConvertOptions(
                 check_utf8=False,

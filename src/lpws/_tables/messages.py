@@ -48,4 +48,5 @@ def printable(text: str) -> str:
     >>> print(printable("\x1b[2Jwest"))
     \x1b[2Jwest
     """
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+    # The two joiners are part of the spelling of Persian words and of emoji.
+    return "".join(c if c.isprintable() or c in "\u200c\u200d" else ascii(c)[1:-1] for c in text)

@@ -68,6 +68,8 @@ def read_predictor(
         return LeftOut(name, reason)
     if isinstance(variable, Category):
         _report_near_duplicates(variable)
+    elif not wanted and _could_be_serial_dates(variable.values):
+        log.warning(f"{quote(name)} is used as a number, but may hold a spreadsheet's day numbers.")
     return variable
 
 
@@ -104,6 +106,11 @@ def _label_like(variable: Variable) -> str | None:
     if {"date", "timestamp"}.intersection(_words(variable.name)) and np.nanmin(values) > 10_000:
         return "it seems to hold dates as serial numbers. --numeric uses it as a trend"
     return None
+
+
+def _could_be_serial_dates(values: np.ndarray) -> bool:
+    """Excel numbers the days of 2009 to 2036 from about 40,000 to 50,000."""
+    return bool(np.nanmin(values) > 40_000 and np.nanmax(values) < 50_000)
 
 
 def _report_near_duplicates(category: Category) -> None:
