@@ -37,7 +37,9 @@ def as_vector(
             f"{name} must have one value per {per} of X, so shape ({length},), "
             f"but has shape {vector.shape}"
         )
-    vector = np.require(vector, np.float64, "CW")
+    vector = np.ascontiguousarray(vector, np.float64)
+    if not vector.flags.writeable:  # numba would compile every kernel again for a read-only one
+        vector = vector.copy()
     lowest = -MAX_COUNT if signed else 0.0
     if not (vector.min() >= lowest and vector.max() <= MAX_COUNT):
         place = int(np.argmin((vector >= lowest) & (vector <= MAX_COUNT)))
@@ -80,12 +82,13 @@ def as_penalties(lam: ArrayLike, n_columns: int) -> Floats:
 
 def check_between(name: str, value: Any, low: float, high: float = math.inf) -> None:
     """Require a number strictly between two bounds."""
-    if isinstance(value, bool) or not isinstance(value, float | Real) or not low < value < high:
+    is_number = isinstance(value, float | Real) and not isinstance(value, bool)
+    if not (is_number and low < float(value) < high):
         bounds = f"above {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
         raise ValueError(f"{name} must be a finite number {bounds}, not {value!r}")
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
     """Require one of a few named options."""
-    if np.ndim(value) or value not in choices:
+    if not isinstance(value, str | bool | np.bool_) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")

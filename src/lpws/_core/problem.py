@@ -75,4 +75,4 @@ def slack(lam: Floats, norms: Floats, n_rows: int, unit: float) -> Floats:
     The certificate alone would let one huge λ excuse any error in the other columns. So each is
     also held to its own λ or, if that is less, to the size of the noise in its score.
     """
-    return np.minimum(unit, np.maximum(lam, norms / n_rows + np.finfo(np.float64).tiny ** 0.5))
+    return np.minimum(unit, np.maximum(lam, norms / n_rows + 1e-150))

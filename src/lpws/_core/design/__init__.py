@@ -1,7 +1,7 @@
 """The design matrix, dense or sparse, behind one interface that never copies or changes it."""
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse import issparse
 
 from lpws._core.arrays import Matrix
 from lpws._core.checks import as_numbers
@@ -14,7 +14,7 @@ __all__ = ["Design", "as_design"]
 
 def as_design(X: Matrix) -> Design:
     """Wrap the caller's matrix. Its values are checked by the first pass that reads them."""
-    is_sparse = not isinstance(X, np.ndarray) and sparse.issparse(X)
+    is_sparse = not isinstance(X, np.ndarray) and issparse(X)
     if not is_sparse:
         X = as_numbers("X", X)
     elif X.dtype.kind not in "biuf":

@@ -16,6 +16,7 @@ _COPY_BYTES = 2**20
 # Matrix products read X through a buffer of about this many numbers, which stays in cache.
 _BUFFER_SIZE = 2**16
 _MIN_BUFFER_ROWS = 512
+_SMALL_GRAM = 24
 
 _ROW_MAJOR = (kernels.row_major_sums, kernels.row_major_dot, kernels.row_major_gather)
 _COLUMN_MAJOR = (kernels.column_major_sums, kernels.column_major_dot, kernels.column_major_gather)
@@ -42,6 +43,7 @@ class DenseDesign(Design):
         self._blas = (
             columns is None and shift_and_scale is None and X.dtype == np.float64 and X.flags.forc
         )
+        self._laid_out = self._blas and column_major
 
     def rescaled(self, shift: Floats, scale: Floats) -> Design:
         return DenseDesign(self._X, self._columns, (shift, scale))
@@ -79,6 +81,8 @@ class DenseDesign(Design):
         return (first, second) if self._blas else (first / self.scale, second / self.scale**2)
 
     def gram(self, h: Floats, columns: Indices) -> Floats:
+        if self._laid_out and len(columns) <= _SMALL_GRAM:
+            return kernels.small_gram(self._A, columns, h)
         products = (buffer.dot(buffer.T) for _, buffer in self._buffers(columns, np.sqrt(h)))
         total = next(products)
         for product in products:
@@ -90,8 +94,7 @@ class DenseDesign(Design):
 
     def by_column(self) -> Columns:
         n, k = self.shape
-        laid_out = self._blas and self._X.flags.f_contiguous
-        values = self._A if laid_out else self._copy(np.arange(k))
+        values = self._A if self._laid_out else self._copy(np.arange(k))
         return Columns(values.ravel(), None, n * np.arange(k + 1))
 
     def raw_row(self, i: int) -> Floats:

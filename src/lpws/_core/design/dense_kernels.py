@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 from lpws._core.arrays import Floats, Indices
 from lpws._core.compiled import vector_kernel
 
+# This many rows of a few columns stay in the fastest cache.
+_RUN = 512
+
 
 @vector_kernel
 def row_major_sums(
@@ -42,14 +45,19 @@ def column_major_sums(
     A: NDArray[Any], columns: Indices, shift: Floats, a: Floats, b: Floats
 ) -> tuple[Floats, Floats]:
     first, second = np.zeros(len(columns)), np.zeros(len(columns))
-    for j in range(len(columns)):
-        x, centre = A[columns[j]], shift[j]
-        linear = square = 0.0
-        for i in range(len(x)):
-            z = x[i] - centre
-            linear += a[i] * z
-            square += b[i] * z * z
-        first[j], second[j] = linear, square
+    # Four columns at a time, from four distant parts of X: parallel streams are read faster.
+    last, quarter = len(columns) - 1, (len(columns) + 3) // 4
+    for j0 in range(quarter):
+        j1, j2, j3 = min(j0 + quarter, last), min(j0 + 2 * quarter, last), min(j0 + 3 * quarter, last)
+        x0, x1, x2, x3 = A[columns[j0]], A[columns[j1]], A[columns[j2]], A[columns[j3]]
+        c0, c1, c2, c3 = shift[j0], shift[j1], shift[j2], shift[j3]
+        f0 = f1 = f2 = f3 = s0 = s1 = s2 = s3 = 0.0
+        for i in range(len(a)):
+            z0, z1, z2, z3, u, v = x0[i] - c0, x1[i] - c1, x2[i] - c2, x3[i] - c3, a[i], b[i]
+            f0, f1, f2, f3 = f0 + u * z0, f1 + u * z1, f2 + u * z2, f3 + u * z3
+            s0, s1, s2, s3 = s0 + v * z0 * z0, s1 + v * z1 * z1, s2 + v * z2 * z2, s3 + v * z3 * z3
+        first[j0], first[j1], first[j2], first[j3] = f0, f1, f2, f3
+        second[j0], second[j1], second[j2], second[j3] = s0, s1, s2, s3
     return first, second
 
 
@@ -85,13 +93,11 @@ def row_major_gather(
     out: Floats,
 ) -> None:
     """Fill out[j, i] with Z[start + i, j] · row_factor[i]."""
-    # Eight rows at a time fill whole cache lines of the output.
-    for low in range(0, len(row_factor), 8):
-        high = min(low + 8, len(row_factor))
+    factor = 1.0 / scale
+    for i in range(len(row_factor)):
+        x = A[start + i]
         for j in range(len(columns)):
-            column, centre, factor = columns[j], shift[j], 1.0 / scale[j]
-            for i in range(low, high):
-                out[j, i] = (A[start + i, column] - centre) * factor * row_factor[i]
+            out[j, i] = (x[np.uintp(columns[j])] - shift[j]) * factor[j] * row_factor[i]
 
 
 @vector_kernel
@@ -109,3 +115,29 @@ def column_major_gather(
         x, target, centre, factor = A[columns[j]][start:], out[j], shift[j], 1.0 / scale[j]
         for i in range(len(row_factor)):
             target[i] = (x[i] - centre) * factor * row_factor[i]
+
+
+@vector_kernel
+def small_gram(A: Floats, columns: Indices, h: Floats) -> Floats:
+    """Return ``Design.gram`` for a few columns of a column-major Z, where BLAS is no faster."""
+    k = len(columns)
+    gram, weighted = np.zeros((k + 1, k + 1)), np.empty(_RUN)
+    for start in range(0, len(h), _RUN):
+        weight = h[start : start + _RUN]
+        for j in range(k):
+            x, total = A[columns[j]][start:], 0.0
+            for i in range(len(weight)):
+                weighted[i] = weight[i] * x[i]
+                total += weighted[i]
+            gram[j, k] += total
+            for m in range(j + 1):
+                x, total = A[columns[m]][start:], 0.0
+                for i in range(len(weight)):
+                    total += weighted[i] * x[i]
+                gram[m, j] += total
+        for i in range(len(weight)):
+            gram[k, k] += weight[i]
+    for j in range(k + 1):
+        for m in range(j):
+            gram[j, m] = gram[m, j]
+    return gram

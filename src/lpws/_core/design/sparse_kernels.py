@@ -77,6 +77,6 @@ def csc_gram(
             gram[j, m] = gram[m, j] = total
         for at in range(low, high):
             spread[np.uintp(rows[at])] = 0.0
-    for i in range(len(h)):
-        gram[k, k] += h[i]
+    for value in h:
+        gram[k, k] += value
     return gram

@@ -31,11 +31,11 @@ class BlockDescent:
     Vectors of coefficients have the intercept last. An infinite λ holds it at zero.
     """
 
-    def __init__(self, problem: Problem, block: Design, state: Floats) -> None:
+    def __init__(self, problem: Problem, block: Design, state: Floats, ill_conditioned: bool) -> None:
         self._problem, self._block, self._state = problem, block, state
         self.gradient = np.empty(block.shape[1] + 1)
         # Set once coordinate descent has cost more than the Hessian would have.
-        self.ill_conditioned = False
+        self.ill_conditioned = ill_conditioned
         self._covered = np.zeros(block.shape[1], dtype=np.bool_)
         self._hessian: tuple[Floats, Indices] | None = None
         self._drift = 0.0

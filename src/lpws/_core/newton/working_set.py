@@ -27,7 +27,8 @@ class WorkingSetNewton:
     def __init__(self, problem: Problem, start: Floats) -> None:
         self._problem = problem
         n = len(problem.y)
-        if start.any():
+        self._working = start.nonzero()[0]
+        if len(self._working):
             problem.design.checked_sums(problem.weight, problem.weight)
         eta, intercept = problem.start(start)
         self._state = np.empty((4, n))
@@ -36,8 +37,7 @@ class WorkingSetNewton:
         self._passed_gradient, squares = problem.design.checked_sums(
             self._passed_residual, np.ones(n)
         )
-        self._norms = np.sqrt(squares)
-        self._working = np.flatnonzero(start)
+        self._norms = np.sqrt(np.append(squares, n))
         self._theta = np.append(start[self._working], intercept)
         self._descent: BlockDescent | None = None
 
@@ -45,6 +45,9 @@ class WorkingSetNewton:
         problem = self._problem
         n, p = problem.design.shape
         unit, n_iter = kkt_unit(lam), 0
+        # The intercept comes last, as a column of ones.
+        allowed = slack(np.append(lam, 0.0), self._norms, n, unit)
+        lam_or_pin = np.append(lam, 0.0 if problem.fit_intercept else np.inf)
         certified = False
         for round_ in range(_MAX_ROUNDS + 1):
             urgency, n_violators, outside = self._survey_outside(lam, tol)
@@ -54,13 +57,13 @@ class WorkingSetNewton:
             if n_violators or self._descent is None:
                 waiting = self._regroup(urgency, n_violators)
             assert self._descent is not None
-            own_lam = np.append(lam[self._working], 0.0)
-            allowed = slack(own_lam, np.append(self._norms[self._working], math.sqrt(n)), n, unit)
-            if not problem.fit_intercept:
-                own_lam[-1] = np.inf
+            own = np.concatenate((self._working, (p,)))
+            own_lam = lam_or_pin[own]
             certified = waiting <= tol or round_ == _MAX_ROUNDS - 1
-            allowed *= tol if certified else _ROUGH * min(waiting, 1.0)
-            n_iter += self._descent.run(self._theta, own_lam, allowed, certify=certified)
+            accuracy = tol if certified else _ROUGH * min(waiting, 1.0)
+            n_iter += self._descent.run(
+                self._theta, own_lam, accuracy * allowed[own], certify=certified
+            )
 
         assert self._descent is not None
         inside = kkt_violations(self._theta, self._descent.gradient, own_lam)
@@ -90,28 +93,51 @@ class WorkingSetNewton:
 
         Return the relative violation of the most urgent column that must still wait.
         """
-        p = len(urgency)
-        kept = self._theta[:-1] != 0
-        support = self._working[kept]
+        n_support = np.count_nonzero(self._theta[:-1])
         # A pass costs np and a Hessian nk², so about √p columns keep the two in balance.
-        room = max(_MIN_NEWCOMERS, int(0.5 * math.sqrt(p)), len(support))
-        # Columns at zero are dropped, but stay first in line unless violators need the room.
-        urgency[self._working] = 1.0
-        urgency[support] = np.inf
-        size = len(support) + room
-        if size >= p:
-            working, waiting = np.arange(p), 0.0
-        else:
-            ranked = np.argpartition(urgency, p - size - 1)
-            working, waiting = np.sort(ranked[p - size :]), float(urgency[ranked[p - size - 1]]) - 1
-        theta = np.zeros(len(working) + 1)
-        theta[np.searchsorted(working, support)] = self._theta[:-1][kept]
-        theta[-1] = self._theta[-1]
+        wanted = min(4 * n_violators, max(int(0.25 * math.sqrt(len(urgency))), n_support))
+        size = min(len(urgency), n_support + max(_MIN_NEWCOMERS, wanted))
+        self._working, self._theta, waiting = _select(urgency, self._working, self._theta, size)
         ill_conditioned = self._descent is not None and self._descent.ill_conditioned
-        self._working, self._theta, self._descent = working, theta, None  # frees the old block
-        self._descent = BlockDescent(self._problem, self._problem.design.take(working), self._state)
-        self._descent.ill_conditioned = ill_conditioned
-        return waiting
+        self._descent = None  # frees the old block first
+        block = self._problem.design.take(self._working)
+        self._descent = BlockDescent(self._problem, block, self._state, ill_conditioned)
+        return waiting - 1
+
+
+@kernel
+def _select(
+    urgency: Floats, working: Indices, theta: Floats, size: int
+) -> tuple[Indices, Floats, float]:
+    """Return the next working set, theta on it, and the highest urgency that is left out."""
+    coef = np.zeros(len(urgency))
+    for m in range(len(working)):
+        # A column that has fallen back to zero keeps its place unless a violator needs it.
+        coef[working[m]], urgency[working[m]] = theta[m], 1.0 if theta[m] == 0 else np.inf
+    # A min-heap of the highest size + 1 urgencies, so that its root is the first one left out.
+    heap = np.full(size + 1, -1.0)
+    for value in urgency:
+        if value > heap[0]:
+            at = 0
+            while 2 * at < size:
+                child = 2 * at + 1
+                if child < size and heap[child + 1] < heap[child]:
+                    child += 1
+                if heap[child] >= value:
+                    break
+                heap[at], at = heap[child], child
+            heap[at] = value
+    ties = size
+    for value in heap:
+        ties -= value > heap[0]
+    chosen, moved, count = np.empty(size, np.intp), np.empty(size + 1), 0
+    for j in range(len(urgency)):
+        if urgency[j] > heap[0] or (urgency[j] == heap[0] and ties > 0):
+            ties -= urgency[j] == heap[0]
+            chosen[count], moved[count] = j, coef[j]
+            count += 1
+    moved[size] = theta[-1]
+    return chosen, moved, heap[0]
 
 
 @kernel
