@@ -48,7 +48,11 @@ def column_major_sums(
     # Four columns at a time, from four distant parts of X: parallel streams are read faster.
     last, quarter = len(columns) - 1, (len(columns) + 3) // 4
     for j0 in range(quarter):
-        j1, j2, j3 = min(j0 + quarter, last), min(j0 + 2 * quarter, last), min(j0 + 3 * quarter, last)
+        j1, j2, j3 = (
+            min(j0 + quarter, last),
+            min(j0 + 2 * quarter, last),
+            min(j0 + 3 * quarter, last),
+        )
         x0, x1, x2, x3 = A[columns[j0]], A[columns[j1]], A[columns[j2]], A[columns[j3]]
         c0, c1, c2, c3 = shift[j0], shift[j1], shift[j2], shift[j3]
         f0 = f1 = f2 = f3 = s0 = s1 = s2 = s3 = 0.0

@@ -1,132 +1,111 @@
 """The Newton step without the Hessian, by coordinate descent: for many columns.
 
-The intercept is minimised out of every update, which centres the columns without filling them
-in. Anderson extrapolation (Bertrand and Massias, 2021) speeds up the sweeps.
+Anderson extrapolation (Bertrand and Massias, 2021) speeds up the sweeps, and trades within
+families of nearly equal columns keep them from stalling.
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lpws._core.arrays import Floats, Indices
-from lpws._core.compiled import vector_kernel
-from lpws._core.design.base import Columns
+from lpws._core.design import Design
+from lpws._core.newton.sweeps import Model, column_sums, sweep, sweep_pairs
 
 _EXTRAPOLATE_AFTER = 6
+# Columns are of one family if their projections on this many random vectors correlate this well.
+_SKETCH_SIZE = 16
+_KINSHIP = 0.95
 
 
-def coordinate_step(
-    columns: Columns,
-    members: Indices,
-    h: Floats,
-    theta: Floats,
-    gradient: Floats,
-    lam: Floats,
-    slack: Floats,
-    max_sweeps: float,
-) -> tuple[Floats, bool]:
-    """Approximate ``active_set_step`` to within ``slack``. Also say whether that was reached."""
-    linear, square = _column_sums(*columns, members, h)
-    # An infinite curvature holds the intercept still.
-    total = float(h.sum()) if lam[-1] == 0 else math.inf
-    diagonal = np.maximum(square - linear**2 / total, 1e-12 * square)
-    slope = gradient[members] - linear * gradient[-1] / total
-    start, lam, slack = theta[members], lam[members], slack[members]
+class CoordinateDescent:
+    """Approximates ``active_set_step`` on one block of columns."""
 
-    def model(step: Floats, move: Floats) -> float:
-        quadratic = h @ move**2 - (linear @ step) ** 2 / total
-        kept = start * (start + step) > 0
-        growth = np.where(kept, np.sign(start) * step, np.abs(start + step) - np.abs(start))
-        return float(slope @ step + quadratic / 2 + lam @ growth)
+    def __init__(self, block: Design) -> None:
+        self._block = block
+        self._columns = block.by_column()
+        self._families: Indices | None = None
+        # Families are sought once the sweeps have cost about as much as the search will.
+        self._patience = block.shape[1] ** 2 / max(len(self._columns.values), 1) / 2
 
-    step, move = np.zeros(len(members)), np.zeros(len(h))
-    steps, moves = [step.copy()], []
-    sweeps, solved = 0, False
-    while not solved and sweeps < max_sweeps:
-        solved = _sweep(
-            *columns, members, h, linear, diagonal, total, slope, start, lam, slack, step, move
+    def step(
+        self,
+        members: Indices,
+        h: Floats,
+        theta: Floats,
+        gradient: Floats,
+        lam: Floats,
+        slack: Floats,
+        max_sweeps: int,
+    ) -> tuple[Floats, bool]:
+        """Return the step, and whether the sweeps brought every member within its slack."""
+        linear, square = column_sums(*self._columns, members, h)
+        total = float(h.sum()) if lam[-1] == 0 else math.inf  # which holds the intercept still
+        diagonal = np.maximum(square - linear**2 / total, 1e-12 * square)
+        slope = gradient[members] - linear * gradient[-1] / total
+        model = Model(
+            members, h, total, linear, diagonal, slope, theta[members], lam[members], slack[members]
         )
-        sweeps += 1
-        steps.append(step.copy())
-        moves.append(move.copy())
-        if len(moves) == _EXTRAPOLATE_AFTER and not solved:
-            mix = _anderson_weights(np.diff(steps, axis=0) * np.sqrt(diagonal))
-            leap = step + mix @ (np.array(steps[1:]) - step), move + mix @ (np.array(moves) - move)
-            if model(*leap) < model(step, move):
-                step, move = leap
-            steps, moves = [step.copy()], []
-    full = np.zeros(len(theta))
-    full[members], full[-1] = step, -(gradient[-1] + linear @ step) / total
-    return full, solved
+        step, move = np.zeros(len(members)), np.zeros(len(h))
+        steps, moves, solved = [step.copy()], [], False
+        for _ in range(max_sweeps):
+            if self._families is not None:
+                pairs = _pairs(self._families[members], (model.start + step) ** 2 * diagonal)
+                sweep_pairs(*self._columns, model, linear @ step / total, step, move, *pairs)
+            solved = sweep(*self._columns, model, linear @ step / total, step, move)
+            if solved:
+                break
+            self._patience -= 1
+            steps.append(step.copy())
+            moves.append(move.copy())
+            if len(moves) == _EXTRAPOLATE_AFTER:
+                step, move = _extrapolate(model, np.array(steps), np.array(moves))
+                steps, moves = [step.copy()], []
+                if self._families is None and self._patience < 0:
+                    self._families = _find_families(self._block, centre=total < math.inf)
+        full = np.zeros(len(theta))
+        full[members], full[-1] = step, -(gradient[-1] + linear @ step) / total
+        return full, solved
 
 
-def _anderson_weights(differences: Floats) -> Floats:
-    """Return the weights, of sum 1, under which the differences nearly cancel."""
-    products = differences @ differences.T
+def _value(model: Model, step: Floats, move: Floats) -> float:
+    start = model.start
+    quadratic = model.h @ move**2 - (model.linear @ step) ** 2 / model.total
+    same_sign = start * (start + step) > 0
+    growth = np.where(same_sign, np.sign(start) * step, np.abs(start + step) - np.abs(start))
+    return float(model.slope @ step + quadratic / 2 + model.lam @ growth)
+
+
+def _extrapolate(model: Model, steps: Floats, moves: Floats) -> tuple[Floats, Floats]:
+    """Return the mix of the last sweeps under which their changes nearly cancel, if it is better."""
+    changes = np.diff(steps, axis=0) * np.sqrt(model.diagonal)
+    products = changes @ changes.T
     products /= np.trace(products) or 1.0
-    weights = np.linalg.solve(products + 1e-12 * np.eye(len(products)), np.ones(len(products)))
-    return weights / weights.sum()
+    mix = np.linalg.solve(products + 1e-12 * np.eye(len(products)), np.ones(len(products)))
+    mix /= mix.sum()
+    step, move = steps[-1], moves[-1]
+    leap = step + mix @ (steps[1:] - step), move + mix @ (moves - move)
+    return leap if _value(model, *leap) < _value(model, step, move) else (step, move)
 
 
-@vector_kernel
-def _column_sums(
-    values: Floats, rows: NDArray[Any] | None, starts: Indices, members: Indices, h: Floats
-) -> tuple[Floats, Floats]:
-    linear, square = np.zeros(len(members)), np.zeros(len(members))
-    for m in range(len(members)):
-        low = starts[members[m]]
-        x = values[low : starts[members[m] + 1]]
-        first = second = 0.0
-        for at in range(len(x)):
-            weighted = h[at if rows is None else rows[low + at]] * x[at]
-            first += weighted
-            second += weighted * x[at]
-        linear[m], square[m] = first, second
-    return linear, square
+def _find_families(block: Design, *, centre: bool) -> Indices:
+    """Label each column by the first one that is nearly a multiple of it."""
+    n, k = block.shape
+    probes = np.random.default_rng(0).standard_normal((_SKETCH_SIZE, n))
+    if centre:
+        probes -= probes.mean(axis=1, keepdims=True)
+    sketch = block.correlate_many(probes).T
+    sketch = (sketch / (np.linalg.norm(sketch, axis=1, keepdims=True) + 1e-300)).astype(np.float32)
+    families = np.arange(k)
+    for low in range(0, k, 128):
+        close = np.abs(sketch[low : low + 128] @ sketch[: low + 128].T) > _KINSHIP
+        families[low : low + 128][close.any(axis=1)] = close.argmax(axis=1)[close.any(axis=1)]
+    return families
 
 
-@vector_kernel
-def _sweep(
-    values: Floats,
-    rows: NDArray[Any] | None,
-    starts: Indices,
-    members: Indices,
-    h: Floats,
-    linear: Floats,
-    diagonal: Floats,
-    total: float,
-    slope: Floats,
-    start: Floats,
-    lam: Floats,
-    slack: Floats,
-    step: Floats,
-    move: Floats,
-) -> bool:
-    """Update each coordinate of ``step``, and ``move`` = Z·step. Say if all were within slack."""
-    solved, mean = True, 0.0
-    for m in range(len(members)):
-        mean += linear[m] * step[m] / total
-    for m in range(len(members)):
-        low = starts[members[m]]
-        x = values[low : starts[members[m] + 1]]
-        g = 0.0
-        for at in range(len(x)):
-            i = np.uintp(at if rows is None else rows[np.uintp(low + at)])
-            g += x[at] * h[i] * move[i]
-        g += slope[m] - linear[m] * mean
-        value = start[m] + step[m]
-        if value == 0 and abs(g) - lam[m] <= 0.25 * slack[m]:
-            continue
-        pull = diagonal[m] * value - g
-        if abs(pull) <= lam[m] or diagonal[m] == 0:
-            change, step[m] = -value, -start[m]
-        else:
-            change = -(g + math.copysign(lam[m], pull)) / diagonal[m]
-            step[m] += change
-        solved &= abs(change) * diagonal[m] <= slack[m]
-        mean += linear[m] * change / total
-        for at in range(len(x)):
-            move[np.uintp(at if rows is None else rows[np.uintp(low + at)])] += change * x[at]
-    return solved
+def _pairs(families: Indices, size: Floats) -> tuple[Indices, Indices]:
+    """Pair each non-zero coefficient with the largest of its family."""
+    shared = np.flatnonzero((size > 0) & (np.bincount(families, size > 0)[families] > 1))
+    order = shared[np.lexsort((-size[shared], families[shared]))]
+    leads = np.diff(families[order], prepend=-1) != 0
+    return order[~leads], order[leads][np.cumsum(leads) - 1][~leads]

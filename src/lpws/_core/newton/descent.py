@@ -7,9 +7,8 @@ import numpy as np
 from lpws._core.arrays import Floats, Indices, Mask
 from lpws._core.compiled import kernel
 from lpws._core.design import Design
-from lpws._core.design.base import Columns
 from lpws._core.newton.active_set import active_set_step
-from lpws._core.newton.coordinate import coordinate_step
+from lpws._core.newton.coordinate import CoordinateDescent
 from lpws._core.newton.rows import CURVATURE, RESIDUAL, evaluate, line_search
 from lpws._core.problem import Problem
 
@@ -31,7 +30,9 @@ class BlockDescent:
     Vectors of coefficients have the intercept last. An infinite λ holds it at zero.
     """
 
-    def __init__(self, problem: Problem, block: Design, state: Floats, ill_conditioned: bool) -> None:
+    def __init__(
+        self, problem: Problem, block: Design, state: Floats, ill_conditioned: bool
+    ) -> None:
         self._problem, self._block, self._state = problem, block, state
         self.gradient = np.empty(block.shape[1] + 1)
         # Set once coordinate descent has cost more than the Hessian would have.
@@ -82,9 +83,9 @@ class BlockDescent:
             if not affordable or (cost > _FEW_SWEEPS and not self.ill_conditioned):
                 # A step needs no more accuracy than the next linearisation will keep.
                 loose = slack * max(0.5, 0.03 * worst)
-                budget = min(cost, _MAX_SWEEPS)
-                step, solved = coordinate_step(
-                    self._columns, members, h, theta, self.gradient, lam, loose, budget
+                budget = min(int(cost), _MAX_SWEEPS)
+                step, solved = self._coordinate_descent.step(
+                    members, h, theta, self.gradient, lam, loose, budget
                 )
                 self.ill_conditioned = not solved
                 return step
@@ -95,8 +96,8 @@ class BlockDescent:
         return active_set_step(*self._hessian, theta, self.gradient, lam, slack)
 
     @cached_property
-    def _columns(self) -> Columns:
-        return self._block.by_column()
+    def _coordinate_descent(self) -> CoordinateDescent:
+        return CoordinateDescent(self._block)
 
 
 @kernel

@@ -17,6 +17,8 @@ _MAX_ROUNDS = 200
 _MIN_NEWCOMERS = 12
 # While violators still wait outside the working set, it is solved only to this share of their size.
 _ROUGH = 0.1
+# So is a set of k columns that has just taken in violators, once k² is this many times p.
+_PASS_IS_CHEAP = 16
 # Reading one column out of row-major X costs as much as this many columns of a whole pass.
 _SCATTER_COST = 32
 
@@ -56,6 +58,8 @@ class WorkingSetNewton:
             waiting = 0.0
             if n_violators or self._descent is None:
                 waiting = self._regroup(urgency, n_violators)
+            if len(self._working) ** 2 > _PASS_IS_CHEAP * p:
+                waiting = max(waiting, outside / unit)
             assert self._descent is not None
             own = np.concatenate((self._working, (p,)))
             own_lam = lam_or_pin[own]
@@ -96,7 +100,7 @@ class WorkingSetNewton:
         n_support = np.count_nonzero(self._theta[:-1])
         # A pass costs np and a Hessian nk², so about √p columns keep the two in balance.
         wanted = min(4 * n_violators, max(int(0.25 * math.sqrt(len(urgency))), n_support))
-        size = min(len(urgency), n_support + max(_MIN_NEWCOMERS, wanted))
+        size = min(len(urgency), n_support + max(_MIN_NEWCOMERS, wanted, n_support // 4))
         self._working, self._theta, waiting = _select(urgency, self._working, self._theta, size)
         ill_conditioned = self._descent is not None and self._descent.ill_conditioned
         self._descent = None  # frees the old block first
