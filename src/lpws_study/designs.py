@@ -1,0 +1,29 @@
+"""Design matrices, each a pure function of its arguments."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lpws_study.records import Floats
+
+
+def gaussian(seed: int, n: int, p: int, correlation: float) -> Floats:
+    """Normal columns with AR(1) correlation, centred and scaled to mean square 1."""
+    X = np.random.default_rng(seed).standard_normal((n, p))
+    if correlation:
+        for j in range(1, p):
+            X[:, j] = correlation * X[:, j - 1] + np.sqrt(1 - correlation**2) * X[:, j]
+    X -= X.mean(axis=0)
+    X /= np.sqrt(np.mean(X**2, axis=0))
+    return X
+
+
+def indicators(seed: int, n: int, p: int, density: float) -> Floats:
+    """Independent 0/1 columns, left in their own units."""
+    return (np.random.default_rng(seed).random((n, p)) < density).astype(np.float64)
+
+
+def with_shuffled_copies(seed: int, table: Floats, copies: int, rows: NDArray[np.intp]) -> Floats:
+    """Some rows of a table, after it gains columns that are shuffles of its own, taken in turn."""
+    originals = table[:, np.arange(copies) % table.shape[1]]
+    shuffled = np.random.default_rng(seed).permuted(originals, axis=0)
+    return np.hstack([table[rows], shuffled[rows]])

@@ -1,0 +1,1 @@
+"""A module for each experiment, whose ``draw`` turns its table into a figure."""

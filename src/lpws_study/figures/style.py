@@ -1,0 +1,95 @@
+"""What the figures share: each method's colour and marker, and the dot plot."""
+
+from collections.abc import Iterator
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from lpws_study.labels import method_label, scenario_label
+
+WIDTH = 6.5
+REFERENCE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 0.9, "zorder": 1}
+
+# Okabe and Ito's palette: cool for LPWS, warm for glmnet. Markers tell methods apart in grey too.
+_LOOKS = {
+    ("#0072B2", "o"): ("lpws", "lpws_asymptotic", "lpws_default", "lpws_paper_c", "score_weighted"),
+    ("#009E73", "D"): ("lpws_exact", "lpws_paper", "lpws_default_c"),
+    ("#56B4E9", "P"): ("lpws_gaussian",),
+    ("#D55E00", "s"): ("glmnet", "glmnet_min", "score_likelihood"),
+    ("#E69F00", "^"): ("glmnet_no_intercept", "glmnet_1se"),
+    ("#CC79A7", "v"): ("glmnet_single_lambda",),
+    ("#000000", "x"): ("true_support", "truth"),
+}
+_LOOK_OF = {method: look for look, methods in _LOOKS.items() for method in methods}
+_SPARE = (("#CC79A7", "*"), ("#777777", "h"), ("#000000", "<"), ("#56B4E9", ">"))
+
+
+def by_method(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any], float]]:
+    """Yield each method's rows, its style, and a shift within ±0.5 that keeps it off the others."""
+    spare = cycle(_SPARE)
+    groups = table.groupby("method", sort=False)
+    for index, (method, rows) in enumerate(groups):
+        color, marker = _LOOK_OF.get(str(method)) or next(spare)
+        style = {"color": color, "marker": marker, "label": method_label(str(method))}
+        yield rows, style, (index + 0.5) / len(groups) - 0.5
+
+
+def scenario_panels(table: pd.DataFrame, count: int) -> tuple[Figure, list[Axes]]:
+    """Return panels side by side, with a band for each scenario."""
+    names = table["scenario"].unique()
+    band = max(0.24, 0.1 * table["method"].nunique())
+    figure = Figure(figsize=(WIDTH, 1.1 + band * len(names)))
+    panels = list(figure.subplots(1, count, sharey=True, squeeze=False)[0])
+    for axes in panels:
+        axes.set_yticks(range(len(names)), map(scenario_label, names))
+        axes.set_ylim(len(names) - 0.5, -0.5)
+        axes.tick_params(axis="y", length=0)
+        axes.spines["left"].set_visible(False)
+        for row in range(0, len(names), 2):
+            axes.axhspan(row - 0.5, row + 0.5, color="0.95", linewidth=0, zorder=0)
+    return figure, panels
+
+
+def dots(axes: Axes, table: pd.DataFrame, column: str, label: str, interval: bool = False) -> None:
+    """Plot a column by scenario and method; with ``interval``, from ``lower`` to ``upper`` too."""
+    names = pd.Index(table["scenario"].unique())
+    for rows, style, shift in by_method(table):
+        height = names.get_indexer(pd.Index(rows["scenario"])) + 0.85 * shift
+        axes.plot(rows[column], height, linestyle="", clip_on=False, **style)
+        if interval:
+            axes.hlines(height, rows["lower"], rows["upper"], color=style["color"])
+    axes.set_xlabel(label)
+
+
+def relative(table: pd.DataFrame, column: str, method: str) -> pd.Series:
+    """Divide a column by one method's value in the same scenario, or else by the least value."""
+    reference = table[column].where(table["method"] == method).groupby(table["scenario"])
+    least = table[column].groupby(table["scenario"]).transform("min")
+    return table[column] / reference.transform("first").fillna(least)
+
+
+def count_axis(axes: Axes, largest: float) -> None:
+    """Use a scale that is linear up to 1, so that 0 and 0.5 differ and 50 still fits."""
+    axes.set_xscale("symlog", linthresh=1, linscale=0.7)
+    top = max(1.0, float(np.nan_to_num(largest)))
+    axes.set_xlim(-0.1, 1.4 * top)
+    ticks = [tick for tick in (0, 1, 3, 10, 30, 100, 300) if tick <= 1.4 * top]
+    axes.set_xticks(ticks, map(str, ticks))
+
+
+def plain_log_ticks(axis: Axis, steps: tuple[int, ...] = (1, 2, 5)) -> None:
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def legend_above(figure: Figure, columns: int = 3) -> Figure:
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns)
+    return figure

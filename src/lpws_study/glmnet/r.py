@@ -1,0 +1,77 @@
+"""R's own glmnet, through one Rscript process that answers every request of a job."""
+
+import atexit
+import shutil
+import subprocess
+from functools import cache
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lpws_study.records import Floats, Outcome
+
+_ADVICE = (
+    "Install R and its glmnet (on Debian: apt-get install r-cran-glmnet), "
+    "or set glmnet_backend to port."
+)
+
+
+def version() -> str:
+    """Return the versions of R and its glmnet, or say which of them is missing."""
+    query = 'cat("R", format(getRversion()), "glmnet", format(packageVersion("glmnet")))'
+    answer = subprocess.run([_rscript(), "-e", query], capture_output=True, text=True)
+    if answer.returncode:
+        raise RuntimeError(f"R has no glmnet package. {_ADVICE}")
+    return answer.stdout
+
+
+def fit(X: Floats, y: Floats, *, intercept: bool = True, lam: float | None = None) -> Outcome:
+    """Fit the default path, or one λ, and return the last model reached."""
+    return _ask(X, y, np.zeros(len(y)), intercept, lam, None)[0]
+
+
+def cross_validate(
+    X: Floats, y: Floats, folds: NDArray[np.integer], lambda_min_ratio: float | None
+) -> tuple[Outcome, Outcome]:
+    """Return the models at ``lambda.min`` and ``lambda.1se``. Folds are numbered from 0."""
+    outcomes = _ask(X, y, folds + 1.0, True, None, lambda_min_ratio)
+    return outcomes[0], outcomes[-1]
+
+
+def _ask(
+    X: Floats, y: Floats, folds: Floats, intercept: bool, lam: float | None, ratio: float | None
+) -> list[Outcome]:
+    """Exchange one request and its answer, in the format that r.R describes."""
+    session = _session()
+    assert session.stdin
+    assert session.stdout
+    header = np.array([*X.shape, intercept, lam, ratio], dtype=np.float64)
+    with NamedTemporaryFile() as file:
+        np.concatenate([header, X.ravel(order="F"), y, folds]).tofile(file.name)
+        print(file.name, file=session.stdin, flush=True)
+        answer = session.stdout.readline()
+        if not answer:
+            _session.cache_clear()
+            raise RuntimeError(f"R stopped, and not for lack of convergence (see above). {_ADVICE}")
+        models = np.fromfile(file.name).reshape(-1, 3 + X.shape[1])
+    note = answer.strip()
+    return [
+        Outcome(model[3:], model[2], not note, note, {"lam": model[0], "at_path_end": model[1]})
+        for model in models
+    ] or [Outcome(converged=False, note=note)]
+
+
+@cache
+def _session() -> subprocess.Popen[str]:
+    command = [_rscript(), Path(__file__).with_suffix(".R").as_posix()]
+    session = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    atexit.register(session.communicate)
+    return session
+
+
+def _rscript() -> str:
+    if (path := shutil.which("Rscript")) is None:
+        raise RuntimeError(f"Rscript is not on the PATH. {_ADVICE}")
+    return path

@@ -1,0 +1,1 @@
+"""The workflow's logic: its config, its plan of jobs, and what each kind of job does."""

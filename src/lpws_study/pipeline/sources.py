@@ -1,0 +1,107 @@
+"""Read the project's source without running it, to learn what a job depends on.
+
+Snakemake sees a rule's script but not the code that the script imports. Each job therefore carries
+a digest of the code it can reach, and is rerun when that changes.
+"""
+
+import ast
+import hashlib
+from collections.abc import Iterable, Iterator
+from functools import cache
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+
+# These count as whole files. Elsewhere only the definitions in use count, so that a new function
+# does not rerun its neighbours.
+_WHOLE = ("lpws.", "lpws_study.figures", "lpws_study.glmnet", "lpws_study.report")
+# The data and the baseline borrow a formula from these, and must outlive other library edits.
+_SHARED = ("lpws._core.arrays", "lpws._core.levels", "lpws._core.sampling")
+
+
+@cache
+def code_digest(*names: str, without: tuple[str, ...] = ()) -> str:
+    """Digest all that ``module:name`` entries reach, bar modules that start with ``without``."""
+    parts: dict[str, bytes] = {}
+    seen = set()
+    pending = list(names)
+    while pending:
+        entry = pending.pop()
+        module, name = entry.split(":")
+        if entry in seen or module.startswith(without) or (path := _find(module)) is None:
+            continue
+        seen.add(entry)
+        if _find(f"{module}.{name}"):
+            pending.append(f"{module}.{name}:")
+        elif not name or (module.startswith(_WHOLE) and module not in _SHARED):
+            if module not in parts:
+                # The stem also matches a companion in another language.
+                parts[module] = file_digest(path.parent.glob(f"{path.stem}.*")).encode()
+                pending += _imports(_parse(module)).values()
+        elif (node := _definitions(module).get(name)) is not None:
+            parts[entry] = ast.unparse(node).encode()
+            pending += [f"{module}:{n.id}" for n in ast.walk(node) if isinstance(n, ast.Name)]
+        elif name in _imports(_parse(module)):
+            pending.append(_imports(_parse(module))[name])
+    return hashlib.sha256(b"\0".join(parts[key] for key in sorted(parts))).hexdigest()[:16]
+
+
+def file_digest(paths: Iterable[Path]) -> str:
+    """Digest the files' contents, wherever they lie and whenever they were touched."""
+    total = hashlib.sha256()
+    for path in sorted(paths):
+        with path.open("rb") as file:
+            total.update(hashlib.file_digest(file, "sha256").digest())
+    return total.hexdigest()[:16]
+
+
+def signatures(module: str) -> dict[str, dict[str, bool]]:
+    """Map each public function to its keyword-only parameters, and those to "is it required?"."""
+    return {
+        name: {
+            argument.arg: default is None
+            for argument, default in zip(node.args.kwonlyargs, node.args.kw_defaults, strict=True)
+        }
+        for name, node in _definitions(module).items()
+        if isinstance(node, ast.FunctionDef) and not name.startswith("_")
+    }
+
+
+@cache
+def _find(module: str) -> Path | None:
+    if module.split(".")[0] not in ("lpws", "lpws_study") or module.endswith("."):
+        return None
+    base = ROOT.joinpath(*module.split("."))
+    return next((p for p in (base.with_suffix(".py"), base / "__init__.py") if p.is_file()), None)
+
+
+@cache
+def _parse(module: str) -> ast.Module:
+    path = _find(module)
+    assert path is not None
+    return ast.parse(path.read_bytes(), path)
+
+
+@cache
+def _definitions(module: str) -> dict[str, ast.stmt]:
+    return {name: node for node in _parse(module).body for name in _defined_by(node)}
+
+
+def _defined_by(node: ast.stmt) -> Iterator[str]:
+    if isinstance(node, ast.FunctionDef | ast.ClassDef):
+        yield node.name
+    elif isinstance(node, ast.Assign | ast.AnnAssign):
+        names = (part for part in ast.walk(node) if isinstance(part, ast.Name))
+        yield from (name.id for name in names if isinstance(name.ctx, ast.Store))
+
+
+@cache
+def _imports(tree: ast.Module) -> dict[str, str]:
+    """Map each imported name to ``module:name``, wherever in the file the import stands."""
+    found: dict[str, str] = {}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            found |= {a.asname or a.name: f"{node.module}:{a.name}" for a in node.names}
+        elif isinstance(node, ast.Import):
+            found |= {a.asname or a.name.split(".")[0]: f"{a.name}:" for a in node.names}
+    return found

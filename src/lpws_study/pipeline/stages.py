@@ -1,0 +1,93 @@
+"""From seeds to tables: draw a chunk of replicates, fit it, and gather the fits."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import Any
+
+from lpws_study.pipeline.files import load, save, staged
+from lpws_study.pipeline.grid import grid_points
+from lpws_study.records import Outcome, Replicate, derive_seed
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A replicate and its place in an experiment. ``point`` holds the options that vary."""
+
+    scenario: str
+    options: Mapping[str, Any]
+    point: Mapping[str, float]
+    number: int
+    replicate: Replicate
+
+
+def generate(chunk: Mapping[str, Any], output: str) -> None:
+    """Draw a chunk. Problems cycle through the grid, so that chunks cost about the same."""
+    draw = resolve_name(chunk["function"])
+    points = grid_points(chunk["options"])
+    problems = []
+    for index in range(chunk["start"], chunk["stop"]):
+        cycle, position = divmod(index, len(points))
+        point = points[position]
+        place = sorted((key, float(value)) for key, value in point.items())
+        seed = derive_seed(chunk["seed"], chunk["experiment"], chunk["scenario"], place, cycle)
+        options = {**chunk["options"], **point}
+        problems.append(
+            Problem(chunk["scenario"], options, point, cycle + 1, draw(seed, **options))
+        )
+    save(problems, output)
+
+
+def fit(method: Mapping[str, Any], data: str, output: str) -> None:
+    """Run one method on every replicate of a chunk."""
+    run: Callable[..., Outcome | dict[str, Outcome]] = resolve_name(method["function"])
+    name = method["name"]
+    fits = []
+    for problem in load(data):
+        try:
+            found = run(problem.replicate, **method["options"])
+        except Exception as error:
+            error.add_note(f"in {name}, replicate {problem.number} of {dict(problem.options)}")
+            raise
+        if isinstance(found, Outcome):
+            fits.append({name: found})
+        else:
+            fits.append({f"{name}_{suffix}": outcome for suffix, outcome in found.items()})
+    save(fits, output)
+    failed = sum(not outcome.converged for found in fits for outcome in found.values())
+    print(f"{name}: {len(fits)} replicates; {failed} fits did not converge")
+
+
+def tabulate(function: str, chunks: Mapping[str, Sequence[str]], runs: str, table: str) -> None:
+    """Write a row for each fit, and the experiment's table. ``chunks`` maps data to their fits."""
+    import pandas as pd
+
+    rows = pd.DataFrame([row for data, fits in chunks.items() for row in _rows(data, fits)])
+    summary = resolve_name(function)(rows)
+    for frame, target in ((rows.drop(columns=["coef", "truth"]), runs), (summary, table)):
+        with staged(target) as path:
+            frame.to_csv(path, index=False, float_format="%.6g", lineterminator="\n")
+
+
+def _rows(data: str, fits: Sequence[str]) -> Iterator[dict[str, Any]]:
+    from lpws_study.measures import measure
+
+    for problem, *methods in zip(load(data), *map(load, fits), strict=True):
+        replicate = problem.replicate
+        X_test = replicate.test.design() if replicate.test else None
+        label = ", ".join([problem.scenario, *(f"{k} {v:g}" for k, v in problem.point.items())])
+        sizes = {key: problem.options.get(key) for key in ("n", "p", "s", "scale")}
+        for outcomes in methods:
+            for name, outcome in outcomes.items():
+                yield {
+                    "scenario": label,
+                    **sizes,
+                    "replicate": problem.number,
+                    "method": name,
+                    "converged": outcome.converged,
+                    "note": outcome.note,
+                    **measure(replicate, outcome, X_test),
+                    **outcome.measures,
+                    "coef": outcome.coef,
+                    "truth": replicate.coef,
+                }

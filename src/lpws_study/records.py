@@ -1,0 +1,64 @@
+"""What passes between the stages: replicates go into the methods, and outcomes come out."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+def derive_seed(*keys: object) -> int:
+    """Return a 128-bit seed that depends on the keys alone, not on what else is drawn or when."""
+    return int.from_bytes(hashlib.sha256(json.dumps(keys).encode()).digest()[:16])
+
+
+def stream(seed: int, purpose: str) -> np.random.Generator:
+    """Return one of a seed's independent random streams."""
+    return np.random.default_rng(derive_seed(seed, purpose))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Rows of data.
+
+    ``design()`` rebuilds X from its seed: the study's matrices would fill gigabytes on disk.
+    ``rate`` holds the true means, where they are known.
+    """
+
+    design: Callable[[], Floats]
+    y: Floats
+    exposure: Floats | None = None
+    rate: Floats | None = None
+
+    @property
+    def offset(self) -> Floats:
+        return np.zeros(len(self.y)) if self.exposure is None else np.log(self.exposure)
+
+
+@dataclass(frozen=True)
+class Replicate:
+    """One data set to fit.
+
+    ``noise`` marks the columns known to have no effect. ``coef`` is β*, which real data lack.
+    """
+
+    seed: int
+    train: Sample
+    test: Sample | None
+    noise: NDArray[np.bool_]
+    coef: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a method made of a replicate. ``note`` holds its complaint, if it had one."""
+
+    coef: Floats | None = None
+    intercept: float = 0.0
+    converged: bool = True
+    note: str = ""
+    measures: Mapping[str, float] = field(default_factory=dict)

@@ -1,0 +1,133 @@
+"""Each experiment's table, made from its runs by the function of the same name."""
+
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+CONFIDENCE = 0.95
+_Z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
+
+
+def success_rates(runs: pd.DataFrame) -> pd.DataFrame:
+    groups = runs.groupby(["scale", "method"], sort=False)["converged"]
+    table = groups.agg(converged="sum", replicates="size").reset_index()
+    return table.assign(**_wilson(table["converged"], table["replicates"]))
+
+
+def solutions(runs: pd.DataFrame) -> pd.DataFrame:
+    truth = runs["truth"].iloc[0]
+    fits = {"truth": truth, **dict(zip(runs["method"], runs["coef"], strict=True))}
+    wide = pd.DataFrame(fits, index=pd.RangeIndex(1, len(truth) + 1, name="column"), dtype=float)
+    return wide.reset_index().melt("column", var_name="method", value_name="coefficient")
+
+
+def errors(runs: pd.DataFrame) -> pd.DataFrame:
+    measures = ["l1_error", "l1_error_of_zero", "false", "missed", "lam", "converged"]
+    return runs.reindex(columns=["replicate", "method", *measures])
+
+
+def scenarios(runs: pd.DataFrame) -> pd.DataFrame:
+    return _by_scenario(
+        runs,
+        median_l1_error=("l1_error", "median"),
+        mean_false=("false", "mean"),
+        mean_missed=("missed", "mean"),
+        median_deviance=("deviance", "median"),
+    )
+
+
+def no_signal(runs: pd.DataFrame) -> pd.DataFrame:
+    table = _by_scenario(
+        runs.assign(any_selected=runs["selected"] > 0),
+        any_selected=("any_selected", "sum"),
+        mean_false=("false", "mean"),
+        median_l1_error=("l1_error", "median"),
+        median_deviance=("deviance", "median"),
+    )
+    share = table["any_selected"] / table["replicates"]
+    return table.assign(share=share, **_wilson(table["any_selected"], table["replicates"]))
+
+
+def real_data(runs: pd.DataFrame) -> pd.DataFrame:
+    return _by_scenario(
+        runs.assign(real=runs["selected"] - runs["false"]),
+        mean_deviance=("deviance", "mean"),
+        mean_false=("false", "mean"),
+        mean_real=("real", "mean"),
+    )
+
+
+def pivotality(runs: pd.DataFrame) -> pd.DataFrame:
+    groups = runs.groupby(["scale", "method"], sort=False)["quantile"]
+    columns = {"lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75}
+    return pd.DataFrame({name: groups.quantile(q) for name, q in columns.items()}).reset_index()
+
+
+def coverage(runs: pd.DataFrame) -> pd.DataFrame:
+    # Draws that share a design are dependent, so the interval rests on the spread over designs.
+    groups = runs.groupby(["scenario", "method"], sort=False)["coverage"]
+    table = groups.agg(replicates="size", coverage="mean", error="sem").reset_index()
+    margin = _Z * table.pop("error").fillna(1)
+    return table.assign(
+        lower=(table["coverage"] - margin).clip(0, 1), upper=(table["coverage"] + margin).clip(0, 1)
+    )
+
+
+def rate(runs: pd.DataFrame) -> pd.DataFrame:
+    runs = runs.assign(
+        l1_rate=runs["s"] * np.sqrt(np.log(runs["p"]) / runs["n"]),
+        gap_rate=runs["lam"] ** 2 * runs["s"],
+        cone_ratio=runs["cone_ratio"].where(runs["covered"] == 1),
+    )
+    runs = runs.assign(off_support=runs["cone_ratio"] > 0, outside=runs["cone_ratio"] > 1)
+    groups = runs.groupby(["method", "n", "p", "s"], sort=False)
+    return groups.agg(
+        replicates=("converged", "size"),
+        converged=("converged", "sum"),
+        l1_rate=("l1_rate", "first"),
+        median_l1_error=("l1_error", "median"),
+        gap_rate=("gap_rate", "first"),
+        median_gap=("gap", "median"),
+        covered=("covered", "sum"),
+        covered_with_false=("off_support", "sum"),
+        cone_violations=("outside", "sum"),
+        max_cone_ratio=("cone_ratio", "max"),
+    ).reset_index()
+
+
+def condition(runs: pd.DataFrame) -> pd.DataFrame:
+    runs = runs.assign(fails=runs["excess"] > 1, always_fails=runs["excess_at_best_c"] > 1)
+    groups = runs.groupby(["scenario", "method"], sort=False)
+    return groups.agg(
+        replicates=("excess", "size"),
+        median_kappa_squared_bound=("kappa_squared_bound", "median"),
+        median_excess=("excess", "median"),
+        min_excess=("excess", "min"),
+        ruled_out=("fails", "sum"),
+        ruled_out_for_every_c=("always_fails", "sum"),
+    ).reset_index()
+
+
+def _by_scenario(runs: pd.DataFrame, **columns: tuple[str, str]) -> pd.DataFrame:
+    """Summarise. A run that gave no model counts as infinitely wrong, so that none is dropped."""
+    optional = ["l1_error", "missed", "deviance", "at_path_end"]
+    runs = runs.reindex(columns=runs.columns.union(optional))
+    runs.loc[runs["coef"].isna(), ["l1_error", "deviance"]] = np.inf
+    groups = runs.groupby(["scenario", "method"], sort=False)
+    return groups.agg(
+        replicates=("converged", "size"),
+        converged=("converged", "sum"),
+        at_path_end=("at_path_end", "sum"),
+        **columns,
+    ).reset_index()
+
+
+def _wilson(successes: pd.Series, trials: pd.Series) -> dict[str, pd.Series]:
+    """Wilson's binomial interval, in closed form because importing scipy.stats takes a second."""
+    centre = (successes + _Z**2 / 2) / (trials + _Z**2)
+    margin = _Z * (successes * (1 - successes / trials) + _Z**2 / 4) ** 0.5 / (trials + _Z**2)
+    return {
+        "lower": (centre - margin).where(successes > 0, 0.0),
+        "upper": (centre + margin).where(successes < trials, 1.0),
+    }

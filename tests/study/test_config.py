@@ -1,0 +1,82 @@
+import re
+
+import pytest
+
+from lpws_study.pipeline.config import ConfigError
+
+
+def as_yaml(key, value):
+    for part in reversed(key.split(".")):
+        value = f"{{{part}: {value}}}"
+    return value
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "reason"),
+    [
+        ("sead", 1, "Did you mean seed?"),
+        ("seed", -1, "minimum"),
+        ("seed", 1.5, "integer"),
+        ("significance", 1, "maximum"),
+        ("significance", ".nan", "finite"),
+        ("chunk_size", 0, "minimum"),
+        ("glmnet_backend", "R", "'port', 'r'"),
+        ("criteria.false_alarm", 0.1, "Did you mean false_alarms?"),
+        ("datasets.doctor_visits.exposures", "years", "Did you mean exposure?"),
+        ("experiments.error", "{}", "Did you mean errors?"),
+        ("experiments.errors.replicate", 5, "Did you mean replicates?"),
+        ("experiments.errors.scenario.scael", 1, "Did you mean scale?"),
+        ("experiments.errors.scenario.s", 1001, "more than p"),
+        ("experiments.errors.scenario.n", "[50, 60]", "not a list"),
+        ("experiments.errors.scenario.function", "simulate", "simulated"),
+        ("experiments.errors.methods.glmnet.fold", 5, "Did you mean folds?"),
+        ("experiments.errors.methods.glmnet.folds", 101, "100 rows"),
+        ("experiments.errors.methods.lpws_exact.c", 0, "minimum"),
+        ("experiments.errors.methods.lpws_exact.n_draws", 5, "1/significance"),
+        ("experiments.errors.methods.lpws_exact.tol", "null", "number"),
+        ("experiments.rate.methods.lpws_paper_c.c", 1, "c > 1"),
+        ("experiments.solutions.replicates", 2, "1 was expected"),
+        ("experiments.success_rates.scenario.scale", "[1, 1]", "non-unique"),
+        ("experiments.scenarios.scenarios.rare_counts.methods.glmnt", "null", "glmnet?"),
+        ("experiments.scenarios.scenarios.rare_counts.methods.glmnet.ratio", 0.1, "unknown"),
+        ("experiments.scenarios.scenarios.figre3", "null", "figure3?"),
+        ("experiments.errors.methods.glmet", "null", "glmnet?"),
+    ],
+)
+def test_a_bad_value_is_refused_by_its_key(plan_for, key, value, reason):
+    with pytest.raises(ConfigError, match=f"key {re.escape(key)}: .*{re.escape(reason)}"):
+        plan_for(as_yaml(key, value))
+
+
+def test_a_missing_option_is_named(plan_for):
+    with pytest.raises(ConfigError, match=r"methods\.new\.folds: missing"):
+        plan_for(as_yaml("experiments.errors.methods.new.function", "glmnet.cross_validated"))
+
+
+def test_glmnet_is_refused_where_there_are_exposures(plan_for):
+    with pytest.raises(ConfigError, match="without offsets"):
+        plan_for(as_yaml("experiments.no_signal.scenarios.poisson.exposure_spread", 1))
+
+
+def test_numbers_given_as_text_are_read(plan_for):
+    plan = plan_for(as_yaml("experiments.errors.methods.lpws_exact", "{c: '3', tol: 1e-4}"))
+    options = plan.method("errors", "main", "lpws_exact")["options"]
+    assert (options["c"], options["tol"]) == (3, 0.0001)
+
+
+def test_a_missing_r_is_reported_with_the_remedy(plan_for, monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(ConfigError, match=r"glmnet_backend: Rscript .*r-cran-glmnet"):
+        plan_for("glmnet_backend: r")
+
+
+def test_a_missing_table_is_named(plan_for):
+    plan = plan_for("datasets: {mine: {path: absent.csv, response: y}}")
+    with pytest.raises(ConfigError, match=r"datasets\.mine\.path: absent\.csv"):
+        plan.dataset("mine")
+
+
+def test_the_default_config_submits_at_most_100_jobs(plan_for):
+    plan = plan_for()
+    fits = [fit for name in plan.experiments for fits in plan.chunks(name).values() for fit in fits]
+    assert len(set(fits)) == len(fits) <= 100 - len(plan.datasets)
