@@ -1,0 +1,67 @@
+// The report's building blocks. facts.json is written by lpws_study.report, from the tables.
+#let facts = json("facts.json")
+#let captions = yaml("captions.yaml")
+#let criteria = facts.config.criteria
+
+#let percent(share) = [#calc.round(100 * share, digits: 1)%]
+#let replicates(name) = facts.settings.at(name).replicates
+
+#let verdict(word) = {
+  let colours = ("holds": "#00674b", "holds in part": "#8a5f00", "does not hold": "#b03a00")
+  text(weight: "bold", fill: rgb(colours.at(word, default: "#555555")), word)
+}
+
+#let ruled(header, rows, size: 9pt, ..options) = {
+  set text(size: size, hyphenate: false)
+  set par(justify: false)
+  table(
+    stroke: none,
+    inset: (x: 5pt, y: 3.2pt),
+    ..options,
+    table.hline(stroke: 0.7pt),
+    table.header(..header.map(strong)),
+    table.hline(stroke: 0.4pt),
+    ..rows.flatten(),
+    table.hline(stroke: 0.7pt),
+  )
+}
+
+#let claims-from(source) = facts.claims.filter(claim => claim.source == source)
+#let tally(source, word) = claims-from(source).filter(claim => claim.verdict == word).len()
+
+#let claims(source, header, caption) = figure(
+  ruled(
+    header,
+    claims-from(source).map(claim => (claim.claim, claim.finding, verdict(claim.verdict))),
+    columns: (1fr, 1.45fr, auto),
+    align: left,
+    fill: (_, row) => if calc.even(row) and row > 0 { luma(246) },
+  ),
+  caption: caption,
+)
+
+#let plot(name) = figure(image(name + ".pdf", width: 100%), caption: captions.at(name).figure)
+
+#let numbers(name, caption) = {
+  let (header, ..rows) = facts.tables.at(name)
+  let align = (column, _) => if column == 0 { left } else { right }
+  figure(ruled(header, rows, size: 8.5pt, columns: header.len(), align: align), caption: caption)
+}
+
+#let settings() = {
+  let lines(entries) = entries
+    .map(((name, options)) => if name == "" { options } else if options == "" { emph(name) } else [_#name:_ #options])
+    .join(linebreak())
+  let row((name, entry)) = (
+    [#raw(name) \ × #entry.replicates],
+    lines(entry.scenarios),
+    lines(entry.methods),
+  )
+  ruled(
+    ([Experiment], [Data], [Methods]),
+    facts.settings.pairs().map(row),
+    size: 8pt,
+    columns: (auto, 1.2fr, 1fr),
+    fill: (_, row) => if calc.even(row) and row > 0 { luma(246) },
+  )
+}

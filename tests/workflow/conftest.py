@@ -1,0 +1,64 @@
+"""Snakemake on the quick config, always in a temporary directory."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+
+@dataclass(frozen=True)
+class Workdir:
+    path: Path
+
+    def command(self, *arguments, configs=(), cores=1):
+        files = [ROOT / "config/quick.yaml", *configs]
+        start = [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", "-d", self.path]
+        return [*start, "--configfile", *files, "--cores", str(cores), *arguments]
+
+    def run(self, *arguments, succeeds=True, source=None, **options):
+        """Return what Snakemake printed. ``source`` stands in for the installed src/."""
+        # The environment is not activated: nothing may depend on its programs being on the PATH.
+        folders = os.environ["PATH"].split(os.pathsep)
+        path = os.pathsep.join(f for f in folders if Path(f) != Path(sys.executable).parent)
+        environment = {**os.environ, "PATH": path, **({"PYTHONPATH": source} if source else {})}
+        done = subprocess.run(
+            self.command(*arguments, **options),
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            env=environment,
+        )
+        assert (done.returncode == 0) == succeeds, done.stdout
+        return done.stdout
+
+    def stale(self, *arguments, **options):
+        """Return the files, below results/, that a run would write."""
+        lines = re.findall(r"^ +output: (.*)$", self.run("-n", *arguments, **options), re.MULTILINE)
+        return {name for line in lines for name in re.findall(r"results/([^ ,]+)", line)}
+
+    def read(self, name):
+        return (self.path / "results" / name).read_bytes()
+
+    def copy(self, target):
+        return Workdir(Path(shutil.copytree(self.path, target)))
+
+
+@pytest.fixture
+def empty(tmp_path):
+    return Workdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """The whole workflow, run once on one core. Tests must not change it."""
+    workdir = Workdir(tmp_path_factory.mktemp("finished"))
+    shutil.copytree(ROOT / "examples", workdir.path / "examples")
+    workdir.run()
+    return workdir

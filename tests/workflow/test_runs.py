@@ -1,0 +1,128 @@
+"""What a run leaves behind."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from importlib.metadata import version
+from io import BytesIO
+
+import pandas as pd
+import pytest
+import yaml
+from pypdf import PdfReader
+
+ERRORS = ("tables/errors.csv", "runs/errors.csv")
+
+
+def table(workdir, name):
+    return pd.read_csv(BytesIO(workdir.read(f"tables/{name}.csv")))
+
+
+def text_of_paper(workdir):
+    pages = PdfReader(BytesIO(workdir.read("paper.pdf"))).pages
+    return " ".join(" ".join(page.extract_text() for page in pages).split())
+
+
+def test_the_tables_have_their_promised_form(finished):
+    rates, errors = table(finished, "success_rates"), table(finished, "errors")
+    assert list(rates)[:4] == ["scale", "method", "converged", "replicates"]
+    assert set(rates["method"]) == {"lpws", "glmnet", "glmnet_no_intercept", "glmnet_single_lambda"}
+    assert list(errors)[:3] == ["replicate", "method", "l1_error"]
+    assert errors.groupby("method")["l1_error"].count().to_dict() == dict.fromkeys(
+        ["lpws_asymptotic", "lpws_exact", "lpws_gaussian", "glmnet_min", "glmnet_1se"], 4
+    )
+    assert "not run" not in set(table(finished, "claims")["verdict"])
+
+
+def test_a_run_records_its_config_and_versions(finished):
+    assert (
+        yaml.safe_load(finished.read("run/config.yaml"))["experiments"]["errors"]["replicates"] == 4
+    )
+    assert yaml.safe_load(finished.read("run/versions.yaml"))["packages"]["numpy"] == version(
+        "numpy"
+    )
+
+
+def test_figure3_alone_on_two_cores_in_other_chunks_gives_the_same_tables(finished, empty):
+    empty.run("figure3", "--config", "chunk_size=3", cores=2)
+    results = empty.path / "results"
+    written = {str(path.relative_to(results)) for path in results.rglob("*") if path.is_file()}
+    assert {name for name in written if "errors" not in name} == {
+        "run/config.yaml",
+        "run/versions.yaml",
+    }
+    assert {"figures/errors.pdf", "work/errors/main/2-4/data.pickle"} < written
+    assert [*map(empty.read, ERRORS)] == [*map(finished.read, ERRORS)]
+
+
+def test_a_killed_run_resumes_to_the_same_tables(finished, empty):
+    target = "results/tables/errors.csv"
+    run = subprocess.Popen(empty.command(target), stderr=subprocess.DEVNULL, start_new_session=True)
+    while not any(empty.path.glob("results/logs/errors/*/*/lpws.*.log")):
+        assert run.poll() is None
+        time.sleep(0.01)
+    os.killpg(run.pid, signal.SIGKILL)
+    run.wait()
+    assert not (empty.path / target).exists()
+    empty.run("--unlock")
+    empty.run(target, "--rerun-incomplete")
+    assert [*map(empty.read, ERRORS)] == [*map(finished.read, ERRORS)]
+
+
+def test_the_papers_numbers_follow_the_seed(finished, tmp_path):
+    def medians(workdir):
+        median = table(workdir, "errors").groupby("method")["l1_error"].median()
+        return f"λ {median['lpws_gaussian']:.2f}, lambda.min {median['glmnet_min']:.2f}"
+
+    seed = ("--config", "seed=2")
+    assert finished.stale(*seed) >= {"paper.pdf", "tables/errors.csv", "tables/real_data.csv"}
+    # One experiment is enough to see the new numbers arrive.
+    reseeded = finished.copy(tmp_path / "reseeded")
+    reseeded.run("results/tables/errors.csv", *seed)
+    reseeded.run("paper", "--allowed-rules", "paper", *seed)
+    assert medians(finished) in text_of_paper(finished)
+    assert medians(reseeded) in text_of_paper(reseeded)
+    assert medians(finished) not in text_of_paper(reseeded)
+
+
+def test_the_html_report_has_the_captions(finished, tmp_path):
+    finished.run("--report", tmp_path / "report.html")
+    assert "The true coefficients of one simulated" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("by_file", [False, True])
+def test_a_misspelt_key_stops_the_run_before_any_job(empty, by_file):
+    change = "{errors: {methods: {glmnet: {fold: 5}}}}"
+    (empty.path / "mine.yaml").write_text(f"experiments: {change}")
+    if by_file:
+        said = empty.run(configs=[empty.path / "mine.yaml"], succeeds=False)
+    else:
+        said = empty.run("--config", f"experiments={change}", succeeds=False)
+    assert "experiments.errors.methods.glmnet.fold: unknown. Did you mean folds?" in said
+    assert "Traceback" not in said
+    assert not (empty.path / "results").exists()
+
+
+def test_a_missing_package_fails_the_job(empty):
+    (empty.path / "glmnetrs.py").write_text("raise ImportError('glmnetrs is missing')")
+    fit = "results/work/solutions/main/0-1/glmnet.glmnet.pickle"
+    assert "glmnetrs is missing" in empty.run(fit, source=empty.path, succeeds=False)
+    assert not (empty.path / fit).exists()
+
+
+def test_the_workflow_passes_the_linter_and_the_formatter(finished, pytestconfig):
+    finished.run("--lint")
+    check = [sys.executable, "-m", "snakefmt", "--check", "Snakefile", "workflow"]
+    subprocess.run(check, cwd=pytestconfig.rootpath, check=True)
+
+
+@pytest.mark.r
+def test_one_key_switches_the_baseline_to_r(empty):
+    errors = {}
+    for backend in ("port", "r"):
+        empty.run("results/tables/errors.csv", "--config", f"glmnet_backend={backend}")
+        errors[backend] = table(empty, "errors")["l1_error"]
+    assert yaml.safe_load(empty.read("run/versions.yaml"))["glmnet"].startswith("R ")
+    assert list(errors["r"]) == pytest.approx(list(errors["port"]), rel=1e-3)

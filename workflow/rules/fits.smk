@@ -1,0 +1,38 @@
+# A job fits one method to one chunk, on one thread, so that no result depends on --cores.
+
+
+rule fit_lpws:
+    input:
+        DATA,
+    output:
+        FITS,
+    log:
+        log_of(FITS),
+    wildcard_constraints:
+        family="lpws",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=growing(1500),
+        runtime=growing(10),
+    params:
+        method=lambda w: PLAN.method(w.experiment, w.scenario, w.method),
+    script:
+        "../scripts/fit.py"
+
+
+use rule fit_lpws as fit_glmnet with:
+    wildcard_constraints:
+        family="glmnet",
+    # The longest jobs start first, so that the short ones fill the gaps.
+    priority: 1
+    resources:
+        mem_mb=growing(1500),
+        runtime=growing(20),
+
+
+# The theory's quantities, the fit on the true support, and any module that you add.
+use rule fit_lpws as fit_other with:
+    wildcard_constraints:
+        family=r"(?!lpws\.|glmnet\.)\w+",
