@@ -41,6 +41,7 @@ def test_columns_match_by_name_and_unused_ones_may_be_absent(predict):
     result = predict("YEARS;other;Region;Age\n2,0;a;West;50\n1;b;north;30\n0;c;east;25\n")
     assert predictions(result) == pytest.approx(EXPECTED)
     assert "lacks 'noise', 'smoker'" in result.err
+    assert "read 'West' as 'west'" in result.err
 
 
 def test_one_row_is_enough(predict):

@@ -119,16 +119,17 @@ def test_encoding_flag_overrides_the_guess(load):
         (bytes(range(256)) * 4, "not a text file"),
         (b"PK\x03\x04 cut short", "not a workbook"),
         (b"PAR1 cut short PAR1", "not a Parquet"),
+        (FORMS["parquet"].replace(b"town", b"t\xd6wn"), "not a Parquet"),
         (gzip.compress(CLEAN.encode())[:30], "gzip file is damaged"),
         (CLEAN.encode().replace("ë".encode(), b"\xeb", 1), "line 2 .* --encoding"),
         (CLEAN.replace("y,", "yy,", 1), "no column 'y'. Did you mean 'yy'"),
         (CLEAN.replace("net_income", "town"), "'town' names 2 columns"),
         (CLEAN.replace("-20.25", "-20,25"), "row 3 has 4 fields"),
         ('y,x\n1,a\n2,"b\n3,a\n4,b\n', "row 3 opens a quote"),
-        ('y,x\n1,a\n2,"b\n3,a\n4,b"\n5,a\n', "row 3 opens a quote"),
         ("Title\n\n" + CLEAN.replace("-20.25", "2O.25"), "row 5, column 'net_income': '2O.25'"),
         (workbook(a=[[], *ROWS, [1, "west", "l2"]]), "row 7, column 'net_income': 'l2'"),
-        (CLEAN.replace("-20.25", "inf"), "row 3, .* not a finite number"),
+        (CLEAN.replace("-20.25", "inf"), "row 3, .* too large"),
+        (CLEAN.replace("-20.25", "-1e308"), "row 3, .* too large"),
         (CLEAN.replace("\n0", "\n-1"), "row 3, column 'y': '-1' is negative"),
         (CLEAN.replace("1.125", '"1,12"'), "row 5, .* --decimal"),
         (one_column("1.234", "5.678", "12"), "'1.234' in 'x' .* --decimal"),
@@ -161,11 +162,35 @@ def test_a_typing_slip_far_down_is_not_taken_for_a_category(load):
         (["$1,200.50", "-$3"], {}, [1200.5, -3]),
         (["12%", "50 %"], {}, [0.12, 0.5]),
         (["12 kg", "7.5 kg"], {}, [12, 7.5]),
-        (["4", "-999", "6"], {"na": ("-999",)}, [4, 6]),
+        (["4", "-999", "6", "-999.0"], {"na": ("-999",)}, [4, 6]),
     ],
 )
 def test_numbers(load, cells, options, meant):
     assert values(load(one_column(*cells), options))[1] == meant
+
+
+@pytest.mark.parametrize(
+    ("content", "notice"),
+    [
+        ('y,x\n1,a\n2,"b\n3,a\n4,b"\n5,a\n', "row 3 runs over lines that look like rows"),
+        ("y,x,z\n1,5,a\n2,7\n3,4,a\n", "fewer fields than the header has in row 3"),
+        (one_column("02134", "10001"), "leading zeros"),
+        (one_column("45300", "45001"), "day numbers"),
+        (one_column(*[f"{i % 30}kg" for i in range(60)]), "30 categories"),
+        (one_column("1,234", "12", separator="\t"), "it was read as 1234"),
+    ],
+)
+def test_a_doubtful_reading_gets_a_notice(load, caplog, content, notice):
+    load(content)
+    assert notice in caplog.text
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_a_file_of_several_blocks_keeps_its_order(load, mark):
+    meant = np.arange(150_000) / 8 - 7
+    cells = [repr(value).replace(".", mark) for value in meant.tolist()]
+    cells[100_000] = ""
+    assert values(load(one_column(*cells)))[1] == np.delete(meant, 100_000).tolist()
 
 
 def test_a_stored_number_is_not_reread_with_the_texts_decimal_comma(load):

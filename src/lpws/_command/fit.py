@@ -5,9 +5,13 @@ import platform
 import shlex
 import warnings
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import asdict, fields
+from importlib import import_module
 from importlib.metadata import version
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,6 +46,7 @@ ESTIMATOR_OPTIONS = (
     *("lam", "c", "significance", "penalty", "dispersion"),
     *("refit", "fit_intercept", "standardize", "solver", "random_state"),
 )
+_LARGE_FILE = 50e6
 _OUTPUTS = ("coefficients.csv", "model.json", "report.html")
 _LIBRARIES = ("numpy", "scipy", "numba", "scikit-learn", "pyarrow")
 
@@ -52,8 +57,9 @@ def run_fit(args: Namespace, argv: Sequence[str], console: Console) -> int:
     reading = read_options(args)
     options = {name: getattr(args, name) for name in ESTIMATOR_OPTIONS}
     with about(args.data):
-        sample = _load(args, reading, console)
-        design = encode(sample, reading.memory_limit)
+        with _importing_estimator(args.data):
+            sample = _load(args, reading, console)
+            design = encode(sample, reading.memory_limit)
         n, p = design.X.shape
         console.stage(f"fitting {n:,} x {p:,}; the first ever fit also compiles")
         estimator = _fit(sample, design, options)
@@ -94,6 +100,17 @@ def run_fit(args: Namespace, argv: Sequence[str], console: Console) -> int:
     print(render_summary(findings))
     print(f"\nWrote {', '.join(_OUTPUTS)} in {printable(str(args.out))}", flush=True)
     return 0 if findings.statistics.converged else NOT_CONVERGED
+
+
+@contextmanager
+def _importing_estimator(data: Path) -> Iterator[None]:
+    """Import the estimator while a large file is read, since each takes seconds."""
+    with ThreadPoolExecutor(1) as pool:
+        if data.stat().st_size > _LARGE_FILE:
+            # Arrow imports pandas on first use, and two threads must not both begin that.
+            import_module("pandas")
+            pool.submit(getattr, lpws, "LPWSRegressor")
+        yield
 
 
 def _load(args: Namespace, reading: ReadOptions, console: Console) -> Sample:

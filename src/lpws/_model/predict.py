@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from lpws._model.model import Model
-from lpws._tables.messages import InputError, at_rows, counted, quote, quoted
+from lpws._tables.messages import InputError, at_rows, counted, listing, quote, quoted
 from lpws._tables.names import Names
 from lpws._tables.numbers import read_numbers
 from lpws._tables.sample import describe_gaps, read_amounts
@@ -87,12 +87,16 @@ def _match_levels(
 ) -> Category:
     """Recode to the model's levels. Those it has not seen go after them, where no term applies."""
     index = Names(levels)
-    codes, unseen = [], []
+    codes, unseen, respelt = [], [], []
     for code, level in enumerate(category.levels):
         found = index.matches(level)
         if len(found) != 1:
             unseen.append(code)
+        elif levels[found[0]] != level:
+            respelt.append(f"{quote(level)} as {quote(levels[found[0]])}")
         codes.append(found[0] if len(found) == 1 else len(levels) + len(unseen) - 1)
+    if respelt:
+        log.warning(f"in {quote(category.name)}, read {listing(respelt)}.")
     new_levels = tuple(category.levels[code] for code in unseen)
     if unseen:
         rows = table.rows[np.isin(category.codes, unseen)].tolist()

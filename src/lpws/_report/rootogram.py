@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import pdtr
 
-_MAX_BINS = 26
+_MAX_BINS = 40
+_POOLED_BINS = 20
 
 
 @dataclass(frozen=True)
@@ -39,5 +40,5 @@ def _starts(y: np.ndarray) -> np.ndarray:
     low, high = np.quantile(y, [0.005, 0.995], method="nearest")
     if high < _MAX_BINS:
         return np.arange(max(high, min(y.max(), 3)) + 1)
-    edges = np.round(np.geomspace(max(low, 1), high, _MAX_BINS - 1))
+    edges = np.round(np.geomspace(max(low, 1), high, _POOLED_BINS))
     return np.unique([0, *edges])

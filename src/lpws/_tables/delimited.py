@@ -117,7 +117,7 @@ def _parse_regular(
     with suppress(pa.ArrowInvalid):
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(data)[start:]),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=max(2**23, 2**12 * width)),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=max(2**20, 2**13 * width)),
             pyarrow.csv.ParseOptions(
                 delimiter=separator, newlines_in_values=has_quotes, ignore_empty_lines=False
             ),
@@ -153,19 +153,26 @@ def _parse_irregular(
 
 def _checked_rows(data: bytes, separator: str, width: int, first_row: int) -> Iterator[list[str]]:
     """Yield rows of `width` cells. A short row has missing values, and a long one is an error."""
-    short = []
+    short, spanning = [], []
+    unbalanced = data.count(b'"') % 2
     for number, row in enumerate(_records(_lines(data), separator), first_row):
         if "".join(row[width:]).strip():
             raise InputError(
                 f"row {number} has {len(row)} fields, but the header has {width}. Put quotes "
                 f"around any cell that contains {quote(separator)}, or use --separator."
             )
-        for cell in row:
-            if _swallows_rows(cell, separator, width):
-                raise InputError(f"row {number} opens a quote that is not closed: {quote(cell)}.")
+        if any(_swallows_rows(cell, separator, width) for cell in row):
+            if unbalanced:
+                raise InputError(f"row {number} opens a quote that is not closed.")
+            spanning.append(number)
         if len(row) < width and "".join(row).strip():
             short.append(number)
         yield row[:width] + [""] * (width - len(row))
+    if spanning:
+        log.warning(
+            f"a quoted cell in {at_rows(spanning)} runs over lines that look like rows. "
+            "If they are rows, remove the stray quotes."
+        )
     if short:
         log.warning(
             f"fewer fields than the header has in {at_rows(short)}; "

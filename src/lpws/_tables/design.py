@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from lpws._tables.memory import require_memory
-from lpws._tables.messages import InputError, counted, quote
+from lpws._tables.messages import counted
 from lpws._tables.sample import Sample
 from lpws._tables.terms import Factor, Level, Slope
 from lpws._tables.variables import Category, Numeric, Variable
@@ -122,7 +122,7 @@ def _all_entries(sample: Sample) -> Iterator[_Entries]:
         categories = tuple(each for each in pair if isinstance(each, Category))
         values, cells, columns = ones, single, None
         for number in numbers:
-            values = _times(values, number, slopes[number.name].centre)
+            values = values * (number.values - slopes[number.name].centre)
         if categories:
             sizes = [len(category.levels) for category in categories]
             combined = np.ravel_multi_index([category.codes for category in categories], sizes)
@@ -133,14 +133,6 @@ def _all_entries(sample: Sample) -> Iterator[_Entries]:
 
 def _mean(variable: Numeric, weights: np.ndarray | None) -> float:
     return float(np.average(variable.values, weights=weights))
-
-
-def _times(values: np.ndarray, number: Numeric, centre: float) -> np.ndarray:
-    try:
-        with np.errstate(over="raise"):
-            return values * (number.values - centre)
-    except FloatingPointError:
-        raise InputError(f"{quote(number.name)} is too large to multiply. Rescale it.") from None
 
 
 def _main_levels(category: Category, kept: bool, weights: np.ndarray | None) -> np.ndarray:
@@ -181,12 +173,18 @@ class _Sparse:
         self._counts = [np.zeros(1, int)]
 
     def put(self, entries: _Entries, start: int) -> None:
-        columns = np.zeros(self._n, int) if entries.columns is None else entries.columns
-        rows = np.flatnonzero((columns >= 0) & (entries.values != 0))
-        rows = rows[np.argsort(columns[rows], kind="stable")]
+        if entries.columns is None:
+            rows = np.flatnonzero(entries.values != 0)
+            self._counts.append(np.array([len(rows)]))
+        else:
+            width = len(entries.block.cells)
+            rows = np.flatnonzero((entries.columns >= 0) & (entries.values != 0))
+            columns = entries.columns[rows]
+            self._counts.append(np.bincount(columns, minlength=width))
+            # NumPy sorts integers of up to 16 bits in linear time.
+            rows = rows[np.argsort(columns.astype(np.min_scalar_type(width)), kind="stable")]
         filled = slice(self._used, self._used + len(rows))
         self._rows[filled], self._values[filled] = rows, entries.values[rows]
-        self._counts.append(np.bincount(columns[rows], minlength=len(entries.block.cells)))
         self._used = filled.stop
 
     def finish(self, width: int) -> sparse.csc_array:

@@ -4,7 +4,9 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -31,6 +33,10 @@ _ANY_NUMBER = "|".join(_NUMBER.values())
 _UNIT = re.compile(
     r"[-−(]?([$€£¥₹])\s?[-−]?[\d.,\s]+\)?|[-−+]?[\d.,\s]*\d(?:\s?([%$€£¥₹])|\s([^\d\s]+))"
 )
+_SWAP = bytes.maketrans(b",.", b".,")
+_ROWS_PER_TASK = 2**16
+# The square of a product of two such numbers is still finite.
+_LARGEST = 1e75
 
 
 def spell(value: float) -> str:
@@ -51,11 +57,11 @@ def holds_numbers(table: Table, position: int) -> bool:
     cells = table.columns[position]
     if not is_text(cells):
         return is_number(cells)
-    if cells[:200].null_count < min(200, len(cells)) and _cast(cells[:200]) is not None:
-        # The first rows of a sorted column of codes may all be digits, so look at the last too.
-        last = cells[max(len(cells) - 200, 0) :]
-        if _cast(last) is not None:
-            return True
+    # The first rows of a sorted column of codes may all be digits, so look at the last too.
+    ends = cells[:200], cells[max(len(cells) - 200, 0) :]
+    casts = [_cast(end, table.decimal or ".") for end in ends]
+    if all(values is not None and np.isfinite(values).any() for values in casts):
+        return True
     sample = spread(table.text(position, numeric=True))
     sample = _plain_signs(_without(sample, _common_unit(sample)))
     return 2 * count_matches(sample, _ANY_NUMBER) >= len(sample) > 0
@@ -65,11 +71,16 @@ def read_numbers(table: Table, position: int, remedy: str = "") -> np.ndarray:
     """Give a column's values, with NaN where they are missing. Any other text is an error."""
     cells = table.columns[position]
     values = None
-    if table.na is None and (is_number(cells) or table.decimal == "."):
-        values = _cast(cells)
+    # In a comma-separated file, a number that needs no quotes can only have a decimal point.
+    if table.na is None and (is_number(cells) or table.decimal or table.separator == ","):
+        values = _cast(cells, table.decimal or ".")
     if values is None:
         values = _parse_column(table, position, remedy)
-    table.refuse(position, np.isinf(values), "is not a finite number. Correct or empty the cell.")
+    if table.na:
+        # A code such as -999 may be saved as -999.0.
+        codes = parse(pa.chunked_array([table.na], pa.string()), ".")
+        values = np.where(np.isin(values, codes), np.nan, values)
+    table.refuse(position, np.abs(values) > _LARGEST, "is too large. Correct or empty the cell.")
     return values
 
 
@@ -98,13 +109,7 @@ def _parse_column(table: Table, position: int, remedy: str) -> np.ndarray:
 
 def parse(cells: pa.ChunkedArray, mark: str) -> np.ndarray:
     """Convert trimmed text with the decimal `mark`, giving NaN for what is not a number."""
-    if mark == ".":
-        values = _cast(cells)
-    elif pc.any(pc.match_substring(cells, ".")).as_py():
-        values = None
-    else:
-        values = _cast(pc.replace_substring(cells, ",", "."))
-    if values is not None:
+    if (values := _cast(cells, mark)) is not None:
         return values
     cells = _plain_signs(cells)
     cells = pc.if_else(pc.match_substring_regex(cells, f"^(?:{_NUMBER[mark]})$"), cells, None)
@@ -112,10 +117,26 @@ def parse(cells: pa.ChunkedArray, mark: str) -> np.ndarray:
     return cells.cast(pa.float64()).to_numpy()
 
 
-def _cast(cells: pa.ChunkedArray) -> np.ndarray | None:
-    with suppress(pa.ArrowInvalid):
-        return cells.cast(pa.float64(), safe=False).to_numpy()
+def _cast(cells: pa.ChunkedArray, mark: str = ".") -> np.ndarray | None:
+    """Convert plainly written numbers quickly, on all cores, or give None if there is another."""
+
+    def convert(part: pa.ChunkedArray) -> list[pa.Array]:
+        if mark == "," and is_text(part):
+            part = pa.chunked_array(map(_swap_marks, part.chunks), pa.string())
+        return part.cast(pa.float64(), safe=False).chunks
+
+    parts = [cells.slice(start, _ROWS_PER_TASK) for start in range(0, len(cells), _ROWS_PER_TASK)]
+    with suppress(pa.ArrowInvalid), ThreadPoolExecutor(pa.cpu_count()) as pool:
+        converted = pool.map(convert, parts) if len(parts) > 1 else map(convert, parts)
+        return pa.chunked_array(list(chain.from_iterable(converted)), pa.float64()).to_numpy()
     return None
+
+
+def _swap_marks(cells: pa.Array) -> pa.Array:
+    """Exchange commas and points in the raw bytes, which is far quicker than cell by cell."""
+    validity, offsets, text = cells.buffers()
+    swapped = pa.py_buffer(text.to_pybytes().translate(_SWAP))
+    return pa.StringArray.from_buffers(len(cells), offsets, swapped, validity, offset=cells.offset)
 
 
 def _plain_signs(cells: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -1,5 +1,6 @@
 """Read a Parquet file."""
 
+import json
 import logging
 
 import numpy as np
@@ -21,10 +22,11 @@ def read_parquet(data: bytes, memory_limit: float) -> Table:
         needed = 16 * file.metadata.num_rows * file.metadata.num_columns
         require_memory(needed, memory_limit, "the table", "Use fewer rows or columns")
         table = file.read()
-    except (pa.ArrowException, OSError) as error:
+        table.validate(full=True)
+        # Parquet itself stores a pandas category of numbers as plain numbers.
+        described = (table.schema.pandas_metadata or {}).get("columns", [])
+    except (pa.ArrowException, OSError, UnicodeError, json.JSONDecodeError) as error:
         raise InputError(f"this is not a Parquet file that can be read ({error}).") from None
-    # Parquet itself stores a pandas category of numbers as plain numbers.
-    described = (table.schema.pandas_metadata or {}).get("columns", [])
     declared = {c.get("field_name") for c in described if c.get("pandas_type") == "categorical"}
     names, columns = [], []
     for name, cells in zip(table.column_names, table.columns, strict=True):

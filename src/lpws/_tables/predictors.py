@@ -68,8 +68,8 @@ def read_predictor(
         return LeftOut(name, reason)
     if isinstance(variable, Category):
         _report_near_duplicates(variable)
-    elif not wanted and _could_be_serial_dates(variable.values):
-        log.warning(f"{quote(name)} is used as a number, but may hold a spreadsheet's day numbers.")
+    if not (categorical or numeric) and (doubt := _doubt(table, position, variable)):
+        log.warning(f"{quote(name)} {doubt}.")
     return variable
 
 
@@ -108,9 +108,23 @@ def _label_like(variable: Variable) -> str | None:
     return None
 
 
-def _could_be_serial_dates(values: np.ndarray) -> bool:
-    """Excel numbers the days of 2009 to 2036 from about 40,000 to 50,000."""
-    return bool(np.nanmin(values) > 40_000 and np.nanmax(values) < 50_000)
+def _doubt(table: Table, position: int, variable: Variable) -> str | None:
+    """Say why a column may be of another kind than it was taken for."""
+    if isinstance(variable, Category):
+        numeric = sum(re.match(r"\W?\d", level) is not None for level in variable.levels)
+        if numeric > max(len(variable.levels) / 2, 20):
+            return (
+                f"is used as {len(variable.levels):,} categories, though most start like numbers. "
+                "--numeric points to the cells that are not"
+            )
+        return None
+    # Excel numbers the days of 2009 to 2036 from about 40,000 to 50,000.
+    if np.nanmin(variable.values) > 40_000 and np.nanmax(variable.values) < 50_000:
+        return "is used as a number, but may hold a spreadsheet's day numbers"
+    top = table.columns[position][:1000]
+    if is_text(top) and count_matches(top, r"0\d+"):
+        return "is used as a number, but has leading zeros, as codes do. --categorical changes that"
+    return None
 
 
 def _report_near_duplicates(category: Category) -> None:

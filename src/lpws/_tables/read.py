@@ -3,6 +3,7 @@
 import gzip
 import io
 import logging
+import math
 import re
 import zlib
 from collections.abc import Collection, Iterator
@@ -107,10 +108,12 @@ def _sums_match(table: Table) -> Iterator[bool]:
     for position, cells in enumerate(table.columns):
         if not cells[-1].is_valid or not holds_numbers(table, position):
             continue
-        text = table.text(position, numeric=True)
-        values = parse(text, (table.decimal or ".") if is_text(cells) else ".")
+        mark = (table.decimal or ".") if is_text(cells) else "."
+        values = parse(table.text(position, numeric=True), mark)
         if np.isfinite(values[-1]):
             above = values[:-1][np.isfinite(values[:-1])]
             # With fewer terms, an ordinary last row could equal the sum by chance.
             enough = np.count_nonzero(above) >= min(len(above), 5) and values[-1] != 0
-            yield bool(enough and np.isclose(above.sum(), values[-1], rtol=1e-6, atol=0))
+            with np.errstate(over="ignore", invalid="ignore"):
+                total = above.sum()
+            yield bool(enough and math.isclose(total, values[-1], rel_tol=1e-6))

@@ -77,6 +77,8 @@ def take_sample(table: Table, roles: Roles, max_missing: float) -> Sample:
         left_out += [LeftOut(each.name, reason) for each in predictors if each.is_constant()]
         predictors = [each for each in predictors if not each.is_constant()]
     _check_counts(measures["response"])
+    if "weights" in measures and not measures["weights"].values.any():
+        raise InputError(f"every weight in {quote(measures['weights'].name)} is zero.")
 
     paired = {table.names[position] for position in named["interactions"]}
     interacting = [each for each in predictors if each.name in paired or not paired]

@@ -65,7 +65,7 @@ def read_category(table: Table, position: int) -> Category:
         cells = table.text(position)
     distinct = cells.drop_null().unique()
     labels = [_label(cell) for cell in distinct.to_pylist()]
-    levels = sorted(set(labels) - {""}, key=_natural_order)
+    levels = sorted(set(labels) - {"", *(table.na or ())}, key=_natural_order)
     code_of = {level: code for code, level in enumerate(levels)}
     codes = np.array([*(code_of.get(label, -1) for label in labels), -1], np.int32)
     found = pc.index_in(cells, distinct).fill_null(-1).to_numpy()

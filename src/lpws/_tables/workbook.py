@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 import pyarrow as pa
-from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from lpws._tables.header import SEARCH_ROWS, Header, find_header
 from lpws._tables.memory import require_memory
@@ -26,8 +26,7 @@ def read_workbook(data: bytes, options: ReadOptions, expected: Collection[str]) 
     """Read the sheet that the user named, or else the first with the most `expected` columns."""
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        name, header = _choose_sheet(book, options.sheet, expected)
-        sheet = book.get_sheet_by_name(name)
+        sheet, header = _choose_sheet(book, options.sheet, expected)
         needed = _BYTES_PER_CELL * (sheet.total_height + 1) * (sheet.total_width + 1)
         require_memory(needed, options.memory_limit, "the sheet", "Save it as CSV")
         body = sheet.to_python(skip_empty_area=False)[header.position + 1 :]
@@ -43,22 +42,22 @@ def read_workbook(data: bytes, options: ReadOptions, expected: Collection[str]) 
 
 def _choose_sheet(
     book: CalamineWorkbook, wanted: str | None, expected: Collection[str]
-) -> tuple[str, Header]:
+) -> tuple[CalamineSheet, Header]:
     names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
     if wanted is not None:
         names = [book.sheet_names[found] for found in Names(book.sheet_names).matches(wanted)]
     if not names:
         raise InputError(f"--sheet must name one of {quoted(book.sheet_names, 20)}.")
-    headers = {}
-    for name in names:
-        top = book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=SEARCH_ROWS)
+    sheets, headers = {name: book.get_sheet_by_name(name) for name in names}, {}
+    for name, sheet in sheets.items():
+        top = sheet.to_python(skip_empty_area=False, nrows=SEARCH_ROWS)
         headers[name] = find_header([[_text(cell) for cell in row] for row in top], expected)
     best = max(names, key=lambda name: (headers[name].hits, bool(headers[name].names)))
     if rivals := [
         name for name in names if name != best and headers[name].hits == headers[best].hits
     ]:
         log.warning(f"read the sheet {quote(best)}, not {quoted(rivals)}. --sheet chooses another.")
-    return best, headers[best]
+    return sheets[best], headers[best]
 
 
 def _column(cells: Sequence[object], decimal: str) -> pa.ChunkedArray:
