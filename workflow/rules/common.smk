@@ -30,6 +30,12 @@ def growing(first):
     return lambda wildcards, attempt: first * 2 ** (attempt - 1)
 
 
+def glmnet_priority(wildcards):
+    """Start the longest jobs first. The longest of all are the cold starts that fail."""
+    scenario = PLAN.experiments[wildcards.experiment][wildcards.scenario]
+    return 2 if scenario.methods[wildcards.method].function.endswith(":single_lambda") else 1
+
+
 def log_of(output):
     return output.replace("results/work", "results/logs").replace(".pickle", ".log")
 

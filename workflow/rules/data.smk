@@ -3,6 +3,7 @@ rule generate_data:
         DATA,
     log:
         log_of(DATA),
+    priority: 3
     localrule: True
     conda:
         ENVIRONMENT

@@ -25,8 +25,7 @@ rule fit_lpws:
 use rule fit_lpws as fit_glmnet with:
     wildcard_constraints:
         family="glmnet",
-    # The longest jobs start first, so that the short ones fill the gaps.
-    priority: 1
+    priority: glmnet_priority
     resources:
         mem_mb=growing(1500),
         runtime=growing(20),

@@ -14,7 +14,7 @@ def draw(table: pd.DataFrame) -> Figure:
         band = rows["lower_quartile"], rows["upper_quartile"]
         axes.fill_between(rows["scale"], *band, color=style["color"], alpha=0.18, linewidth=0)
     axes.set(xlabel="Signal scale", ylabel="Quantile of the largest score", yscale="log")
-    plain_log_ticks(axes.yaxis, (1, 3))
+    plain_log_ticks(axes.yaxis)
     axes.grid(axis="y")
     axes.legend(loc="upper left")
     return figure

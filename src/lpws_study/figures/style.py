@@ -83,7 +83,7 @@ def count_axis(axes: Axes, largest: float) -> None:
     axes.set_xticks(ticks, map(str, ticks))
 
 
-def plain_log_ticks(axis: Axis, steps: tuple[int, ...] = (1, 2, 5)) -> None:
+def plain_log_ticks(axis: Axis, steps: tuple[int, ...] = (1, 3)) -> None:
     axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
