@@ -1,0 +1,46 @@
+"""What ``LPWSRegressor.summary`` returns."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary:
+    """A fitted model in brief. Printing it gives a table.
+
+    There are no p-values or intervals: the usual ones ignore that the same data chose the terms.
+
+    Attributes
+    ----------
+    terms : DataFrame
+        ``coefficient``, ``rate_ratio`` and ``note`` of each term in the model, the intercept first.
+    n_selected, n_columns : int
+        How many columns are in the model, and how many were offered.
+    lam, dispersion, deviance_explained, kkt, converged
+        As the estimator's attributes of the same names.
+    """
+
+    terms: pd.DataFrame
+    n_selected: int
+    n_columns: int
+    lam: float
+    dispersion: float
+    deviance_explained: float
+    kkt: float
+    converged: bool
+
+    def __repr__(self) -> str:
+        shown = self.terms.rename(columns={"rate_ratio": "rate ratio"}).rename_axis(index=None)
+        if not any(shown["note"]):
+            shown = shown.drop(columns="note")
+        table = shown.to_string(float_format="{:.4g}".format) if len(shown) else "(no terms)"
+        verdict = "converged" if self.converged else "NOT converged"
+        return (
+            f"Sparse Poisson regression: {self.n_selected} of {self.n_columns} columns selected\n\n"
+            f"{table}\n\n"
+            f"penalty level λ     {self.lam:.4g}\n"
+            f"dispersion          {self.dispersion:.3g} (1 for Poisson counts)\n"
+            f"deviance explained  {self.deviance_explained:.1%}\n"
+            f"certificate         {verdict}, relative KKT residual {self.kkt:.1e}"
+        )
