@@ -29,7 +29,7 @@ from lpws._report.rootogram import count_bins
 from lpws._report.spreadsheets import coefficients_csv
 from lpws._report.terminal import render_summary
 from lpws._tables.design import Design, encode
-from lpws._tables.messages import InputError, listing, printable, quote, quoted
+from lpws._tables.messages import InputError, printable, quote, quoted
 from lpws._tables.read import read_table
 from lpws._tables.sample import Roles, Sample, take_sample
 from lpws._tables.table import ReadOptions
@@ -148,18 +148,17 @@ def _fit(sample: Sample, design: Design, options: dict[str, Any]) -> "LPWSRegres
         except ValueError as error:
             raise InputError(f"the fit failed: {error}") from None
     for warning in caught:
-        if not issubclass(warning.category, lpws.SeparationWarning | lpws.ConvergenceWarning):
+        if issubclass(warning.category, lpws.ConvergenceWarning):
+            log.warning(f"the fit did not converge, so its terms may be wrong: {warning.message}")
+        elif not issubclass(warning.category, lpws.SeparationWarning):
             log.warning(str(warning.message))
-    if separated := [quote(term_name(design.factors(j))) for j in estimator.separated_]:
+    if separated := [term_name(design.factors(j)) for j in estimator.separated_]:
         log.warning(
-            f"only zero counts occur with {listing(separated)}. The data say that the rate there "
+            f"only zero counts occur with {quoted(separated)}. The data say that the rate there "
             "is low, but not how low, so do not quote such a rate ratio."
         )
-    if not estimator.converged_:
-        log.warning(
-            f"the fit did not converge (relative KKT residual {estimator.kkt_:.1e}), so its terms "
-            "may be wrong. Look for extreme values, or keep fewer columns unpenalised."
-        )
+    if redundant := [term_name(design.factors(j)) for j in design.keep if not estimator.coef_[j]]:
+        log.warning(f"despite --keep, {quoted(redundant)} got no term: others say the same.")
     return estimator
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from lpws._model.model import Model
 from lpws._report.rootogram import Bin
-from lpws._tables.messages import counted, listing
+from lpws._tables.messages import counted
 from lpws._tables.predictors import LeftOut
 from lpws._tables.sample import Sample
 from lpws._tables.terms import Level, Slope
@@ -102,7 +102,7 @@ def describe_terms(model: Model, sample: Sample, unbounded: Sequence[bool]) -> l
     indicators = {name for name, number in numbers.items() if number.is_indicator()}
     main = {term.factors[0] for term in model.terms if len(term.factors) == 1}
     baselines = {
-        name: listing([level for level in levels if Level(name, level) not in main], 3)
+        name: [level for level in levels if Level(name, level) not in main]
         for name, levels in model.columns.items()
         if levels and name in used
     }
@@ -110,7 +110,7 @@ def describe_terms(model: Model, sample: Sample, unbounded: Sequence[bool]) -> l
     def comparison(factors: Sequence[Level | Slope]) -> str:
         match factors:
             case [Level(column)]:
-                return f"against {baselines[column]}" if baselines[column] else "at this level"
+                return _against(baselines[column])
             case [Slope(column)]:
                 return "for 1 against 0" if column in indicators else f"per {steps[column]:g}"
         spans = [
@@ -118,7 +118,7 @@ def describe_terms(model: Model, sample: Sample, unbounded: Sequence[bool]) -> l
             for f in factors
             if isinstance(f, Slope) and f.column not in indicators
         ]
-        where = "more in this group" if len(spans) < len(factors) else "more"
+        where = "extra in this group" if len(spans) < len(factors) else "extra"
         return f"{where} per {' times '.join(spans)}" if spans else where
 
     return [
@@ -131,6 +131,15 @@ def describe_terms(model: Model, sample: Sample, unbounded: Sequence[bool]) -> l
         )
         for term, is_unbounded in zip(model.terms, unbounded, strict=True)
     ]
+
+
+def _against(levels: Sequence[str]) -> str:
+    """Name the baseline of a category: the levels that have no term."""
+    if not levels:
+        return "at this level"
+    names = ", ".join(levels)
+    fits = len(levels) == 1 or len(names) <= 30
+    return f"against {names}" if fits else f"against the {len(levels):,} unselected levels"
 
 
 def _step(number: Numeric) -> float:
