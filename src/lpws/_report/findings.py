@@ -112,9 +112,9 @@ def describe_terms(model: Model, sample: Sample, unbounded: Sequence[bool]) -> l
             case [Level(column)]:
                 return _against(baselines[column])
             case [Slope(column)]:
-                return "for 1 against 0" if column in indicators else f"per {steps[column]:g}"
+                return "for 1 against 0" if column in indicators else f"per {steps[column]:,.12g}"
         spans = [
-            f"{steps[f.column]:g} of {f.column} above {figure(f.centre)}"
+            f"{steps[f.column]:,.12g} of {f.column} above {figure(f.centre)}"
             for f in factors
             if isinstance(f, Slope) and f.column not in indicators
         ]
