@@ -76,3 +76,12 @@ def slack(lam: Floats, norms: Floats, n_rows: int, unit: float) -> Floats:
     also held to its own λ or, if that is less, to the size of the noise in its score.
     """
     return np.minimum(unit, np.maximum(lam, norms / n_rows + 1e-150))
+
+
+def tolerable_drift(n_columns: int) -> float:
+    """Return how far η may move before a Hessian of this many columns is formed again.
+
+    No row's curvature changes by a larger share than that, so Newton's method still gains at
+    least that factor a step. The dearer the Hessian, the more extra steps it is worth.
+    """
+    return min(0.3, max(0.02, 0.005 * n_columns))

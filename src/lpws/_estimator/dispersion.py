@@ -1,54 +1,15 @@
-"""How much more the counts vary than Poisson counts would, and what that does to the penalty."""
-
-from dataclasses import dataclass
+"""How much more the counts vary than Poisson counts would."""
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import betaln
 
 from lpws._core.arrays import Floats
-from lpws._core.design import Design
 
 
-@dataclass(frozen=True)
-class Residuals:
-    """Each row's squared Pearson residual, times its weight, over the degrees of freedom."""
-
-    shares: Floats
-
-    @classmethod
-    def of(cls, y: Floats, mean: Floats, weight: Floats, n_parameters: int) -> "Residuals":
-        """Measure a fit with this many parameters, under frequency weights."""
-        return cls(weight * (y - mean) ** 2 / mean / max(weight.sum() - n_parameters, 1.0))
-
-    @property
-    def dispersion(self) -> float:
-        """Pearson's estimate of the variance over the mean."""
-        return float(self.shares.sum())
-
-    @property
-    def least_loading(self) -> float:
-        """The floor of every loading: no column is taken to be quieter than the whole table.
-
-        A loading from the few rows of a sparse column can be far too small. And below the
-        Poisson level a model could grow until it had no residuals at all.
-        """
-        return max(self.dispersion, 1.0) ** 0.5
-
-    def loadings(self, block: Design, column_means: Floats) -> Floats:
-        """Return ψ, the spread of each column's score over its spread for Poisson counts.
-
-        These are the plug-in loadings of Belloni, Chen, Chernozhukov and Hansen (2012).
-        """
-        variance = centred_squares(block, self.shares, column_means)
-        return np.maximum(np.sqrt(variance), self.least_loading)
-
-
-def centred_squares(block: Design, weight: Floats, centre: Floats | None = None) -> Floats:
-    """Return Σ weight·(z − centre)² for each column, by default about its weighted mean."""
-    first, second = block.sums(weight, weight)
-    centre = first / weight.sum() if centre is None else centre
-    return np.maximum(second - centre * (2 * first - centre * weight.sum()), 0.0)
+def pearson_shares(y: Floats, mean: Floats, weight: Floats, n_parameters: int) -> Floats:
+    """Return each row's part of Pearson's estimate of the variance over the mean."""
+    return weight * (y - mean) ** 2 / mean / max(weight.sum() - n_parameters, 1.0)
 
 
 def overdispersed_likelihood(y: Floats, mean: Floats, weight: Floats) -> float:

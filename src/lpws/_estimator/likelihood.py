@@ -10,13 +10,14 @@ from scipy.sparse.linalg import LinearOperator, cg
 from scipy.special import xlogy
 
 from lpws._core.arrays import Floats, Indices
-from lpws._core.problem import Problem
+from lpws._core.problem import Problem, tolerable_drift
 
 _MAX_STEPS = 200
 _MAX_ETA = 300.0
 # Beyond this many columns the Hessian is not formed, and conjugate gradients give the step.
 _MAX_HESSIAN_COLUMNS = 2000
-_STALE_DRIFT = 0.02
+# Rough work does without it sooner: once it costs this many passes over the columns.
+MAX_GRAM_COST = 100
 _DEPENDENT_PIVOT = 1e-12
 
 
@@ -50,8 +51,8 @@ def fit_poisson(problem: Problem, start: Floats, *, rough: bool = False) -> Pois
     for _ in range(_MAX_STEPS):
         residual = weight * (y - mean)
         score = np.append(design.correlate(residual), residual.sum() * problem.fit_intercept)
-        if drift > _STALE_DRIFT:
-            invert, drift = _inverse_hessian(problem, weight * mean, 1e-10 if rough else 1e-15), 0.0
+        if drift > tolerable_drift(len(start)):
+            invert, drift = _inverse_hessian(problem, weight * mean, rough), 0.0
         step = invert(score)
         move = np.where(weight > 0, design.dot(step[:-1]) + step[-1], 0.0)
         # The squared length of the step, in standard errors.
@@ -117,16 +118,17 @@ def _step_length(move: Floats, reach: float, h: Floats, decrement: float) -> flo
     return length
 
 
-def _inverse_hessian(problem: Problem, h: Floats, ridge: float) -> Callable[[Floats], Floats]:
+def _inverse_hessian(problem: Problem, h: Floats, rough: bool) -> Callable[[Floats], Floats]:
     """Return a function that maps the score to the Newton step."""
     design = problem.design
     k = design.shape[1]
-    if k > _MAX_HESSIAN_COLUMNS:
+    if k > _MAX_HESSIAN_COLUMNS or (rough and design.gram_cost(k) > MAX_GRAM_COST):
         return partial(_conjugate_gradients, problem, h)
     hessian = design.gram(h, np.arange(k))
     if not problem.fit_intercept:
         hessian[k, :k] = hessian[:k, k] = 0.0
     size = np.sqrt(np.maximum(hessian.diagonal(), 1e-300))
+    ridge = 1e-10 if rough else 1e-15
     factors = lu_factor(hessian / np.outer(size, size) + ridge * np.eye(k + 1))
     return lambda score: lu_solve(factors, score / size) / size
 

@@ -18,7 +18,7 @@ from lpws._core.problem import Problem
 from lpws._core.solve import SOLVERS, require_a_count
 from lpws._estimator import inputs
 from lpws._estimator.columns import Standardised, standardise
-from lpws._estimator.dispersion import Residuals
+from lpws._estimator.dispersion import pearson_shares
 from lpws._estimator.finish import finish
 from lpws._estimator.likelihood import deviance_explained, poisson_mean
 from lpws._estimator.selection import MAX_ROUNDS, Options, select
@@ -173,7 +173,7 @@ class LPWSRegressor(RegressorMixin, BaseEstimator):
         mean, n_parameters = poisson_mean(model.eta), np.count_nonzero(model.coef) + centre
         self.coef_ = model.coef / design.scale
         self.intercept_ = float(model.intercept - design.shift @ self.coef_)
-        self.dispersion_ = Residuals.of(y, mean, weight, n_parameters).dispersion
+        self.dispersion_ = float(pearson_shares(y, mean, weight, n_parameters).sum())
         self.deviance_explained_ = deviance_explained(y, mean, weight, exposure)
         self.kkt_, self.n_iter_ = selection.solution.kkt, selection.n_rounds
         self.separated_, self._kept = model.separated, kept

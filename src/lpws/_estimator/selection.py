@@ -10,17 +10,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lpws._core.arrays import Floats, Indices
-from lpws._core.loss import curvature, gradient
+from lpws._core.loss import gradient
 from lpws._core.problem import Problem, Solution, Solver
 from lpws._core.solve import make_solver
 from lpws._estimator.columns import Standardised
-from lpws._estimator.dispersion import Residuals, centred_squares, overdispersed_likelihood
-from lpws._estimator.likelihood import PoissonFit, fit_poisson
+from lpws._estimator.dispersion import overdispersed_likelihood
+from lpws._estimator.support import SupportFit
 
 TOL = 1e-6
 MAX_ROUNDS = 100
-_MAX_VISITS = 5
+# The rounds end when the support is the same and no penalty on it moves by this share. They also
+# end on the _PATIENCE-th round to change less than that share of it, or to start from the same one.
 _SETTLED = 0.01
+_PATIENCE = 5
 # Fits on the way only point to the next one.
 _ROUND_TOL = 1e-3
 _DESCENT = 0.7
@@ -65,33 +67,31 @@ class _Selector:
         self._solver: Solver = make_solver(
             options.solver, mean_problem(problem), np.zeros(len(lam))
         )
-        self._refits: dict[bytes, PoissonFit] = {}
+        self._latest: SupportFit | None = None
 
     def run(self) -> Selection:
         robust, lam = self._options.robust, self._lam
         if not self._n_candidates or not (robust or self._options.concave):
             return Selection(self._solver.solve(lam, TOL), lam, 1, True)
-        base = self._refit(self._kept) if robust else None
-        if base is None:
-            solution = self._solver.solve(lam, _ROUND_TOL)
-        else:
-            solution = self._generous_start(self._residuals(base).least_loading)
+        base = SupportFit(self._problem, self._means, self._kept, np.zeros(len(self._kept)))
+        solution = self._generous_start(base.least_loading if robust else 1.0)
 
         visits: Counter[bytes] = Counter()
-        previous, settled, n_rounds = np.zeros(len(lam)), False, 0
+        previous, settled, n_rounds, n_calm = np.zeros(len(lam)), False, 0, 0
         while not settled and n_rounds < MAX_ROUNDS:
             support = self._support(solution)
             solution, lam, full = self._round(solution, support)
             n_rounds += 1
             visits[support.tobytes()] += 1
-            same = np.array_equal(support, self._support(solution))
-            still = np.all((np.abs(lam - previous) <= _SETTLED * full)[support])
-            settled = bool(same and still) or visits[support.tobytes()] == _MAX_VISITS
+            n_changed = len(np.setxor1d(support, self._support(solution)))
+            n_calm += n_changed <= _SETTLED * len(support)
+            still = not n_changed and np.all((np.abs(lam - previous) <= _SETTLED * full)[support])
+            settled = bool(still) or max(n_calm, visits[support.tobytes()]) == _PATIENCE
             previous = lam
 
-        if base is not None and not self._beats(base, self._support(solution)):
-            # Start again from no columns, under the loadings of no columns.
-            lam = self._lam * self._residuals(base).loadings(self._problem.design, self._means)
+        if robust and not self._beats(base, solution):
+            base.learn_loadings(np.arange(len(lam)))
+            lam = self._lam * base.loadings
         return Selection(self._solver.solve(lam, TOL), lam, n_rounds, settled)
 
     def _generous_start(self, loading: float) -> Solution:
@@ -109,57 +109,42 @@ class _Selector:
 
     def _round(self, solution: Solution, support: Indices) -> tuple[Solution, Floats, Floats]:
         """Fit once more. Return the fit, its penalties, and those before the concave relief."""
-        relief = np.zeros(len(self._lam))
+        fit = self._fit_on(support, solution)
+        full = self._lam
+        relief = np.zeros(len(full))
         if self._options.concave:
-            relief[support] = self._relief(solution, support)
-        if not self._options.robust:
-            lam = np.maximum(self._lam - relief, 0.0)
-            return self._solver.solve(lam, _ROUND_TOL), lam, self._lam
-
-        # A column that stays out at the least loading stays out at its own, so its own is
-        # computed only once it has come in. That spares a pass over X.
-        residuals = self._residuals(self._refit(support, solution.coef))
-        full = self._lam * residuals.least_loading
-        known, new = np.zeros(len(full), dtype=np.bool_), support
+            # The minimax concave penalty (Zhang, 2010). It is gone once a coefficient is as many
+            # standard errors from zero as a score must be to enter.
+            relief[support] = np.abs(solution.coef[support]) * fit.stiffness
+        new = support
         while True:
-            block = self._problem.design.take(new)
-            full[new], known[new] = (
-                self._lam[new] * residuals.loadings(block, self._means[new]),
-                True,
-            )
+            if self._options.robust:
+                fit.learn_loadings(new)
+                full = self._lam * fit.loadings
             lam = np.maximum(full - relief, 0.0)
             solution = self._solver.solve(lam, _ROUND_TOL)
-            new = np.flatnonzero((solution.coef != 0) & ~known)
-            if not len(new):
+            new = np.flatnonzero((solution.coef != 0) & ~fit.known)
+            if not (self._options.robust and len(new)):
                 return solution, lam, full
 
-    def _relief(self, solution: Solution, support: Indices) -> Floats:
-        """Return |β|·h, which the minimax concave penalty (Zhang, 2010) takes off each λ."""
-        problem, coef = self._problem, solution.coef[support]
-        block = problem.design.take(support)
-        eta = block.dot(coef) + solution.intercept + problem.offset
-        h = curvature(problem.y, eta) * problem.weight / problem.weight.sum()
-        centre = None if problem.fit_intercept else np.zeros(len(support))
-        return np.abs(coef) * centred_squares(block, h, centre)
-
-    def _beats(self, base: PoissonFit, support: Indices) -> bool:
+    def _beats(self, base: SupportFit, solution: Solution) -> bool:
         """Say whether the selected columns are better than none.
 
         Either one of them stands out against the residuals of no selection, or together they
         raise a likelihood that allows for overdispersion by more than chance would.
         """
-        problem, chosen = self._problem, support[self._lam[support] > 0]
+        problem, support = self._problem, self._support(solution)
+        chosen, n = support[self._lam[support] > 0], problem.weight.sum()
         if not len(chosen):
             return True
-        block, n = problem.design.take(chosen), problem.weight.sum()
         rows = problem.weight / n * gradient(problem.y, np.log(base.mean))
-        score = block.correlate(rows) - self._means[chosen] * rows.sum()
-        loadings = self._residuals(base).loadings(block, self._means[chosen])
-        if np.any(np.abs(score) > self._lam[chosen] * loadings):
+        score = problem.design.take(chosen).correlate(rows) - self._means[chosen] * rows.sum()
+        base.learn_loadings(chosen)
+        if np.any(np.abs(score) > (self._lam * base.loadings)[chosen]):
             return True
         before, after = (
             overdispersed_likelihood(problem.y, fit.mean, problem.weight)
-            for fit in (base, self._refit(support))
+            for fit in (base, self._fit_on(support, solution))
         )
         # A score of λ is 2√n·λ standard errors, and a likelihood ratio statistic is their square.
         return bool(2 * (after - before) > 4 * n * np.sum(self._lam[chosen] ** 2))
@@ -167,15 +152,8 @@ class _Selector:
     def _support(self, solution: Solution) -> Indices:
         return np.union1d(self._kept, np.flatnonzero(solution.coef))
 
-    def _refit(self, support: Indices, start: Floats | None = None) -> PoissonFit:
-        key = support.tobytes()
-        if key not in self._refits:
-            block = replace(self._problem, design=self._problem.design.take(support))
-            coef = np.zeros(len(support)) if start is None else start[support]
-            self._refits = {key: fit_poisson(block, coef, rough=True)}
-        return self._refits[key]
-
-    def _residuals(self, fit: PoissonFit) -> Residuals:
-        problem = self._problem
-        n_parameters = len(fit.theta) - 1 + problem.fit_intercept
-        return Residuals.of(problem.y, fit.mean, problem.weight, n_parameters)
+    def _fit_on(self, support: Indices, solution: Solution) -> SupportFit:
+        if self._latest is None or not np.array_equal(self._latest.support, support):
+            self._latest = None  # frees its columns first
+            self._latest = SupportFit(self._problem, self._means, support, solution.coef[support])
+        return self._latest

@@ -10,7 +10,7 @@ from lpws._core.design import Design
 from lpws._core.newton.active_set import active_set_step
 from lpws._core.newton.coordinate import CoordinateDescent
 from lpws._core.newton.rows import CURVATURE, RESIDUAL, evaluate, line_search
-from lpws._core.problem import Problem
+from lpws._core.problem import Problem, tolerable_drift
 
 _MAX_STEPS = 500
 # Steps update η in place. If recomputing it undoes convergence this often, rounding is the limit.
@@ -20,8 +20,6 @@ _FEW_SWEEPS = 16
 # It is never formed beyond this many columns: with its factor it then takes 400 MB.
 _MAX_HESSIAN_COLUMNS = 5000
 _MAX_SWEEPS = 500
-# While η has moved less than this, each row's curvature is within half that share of its old one.
-_STALE_DRIFT = 0.02
 
 
 class BlockDescent:
@@ -77,7 +75,7 @@ class BlockDescent:
         covered: bool,
     ) -> Floats:
         """Return the Newton step, by whichever method is cheaper for these columns."""
-        if self._hessian is None or not covered or self._drift > _STALE_DRIFT:
+        if self._hessian is None or not covered or self._drift > tolerable_drift(len(members)):
             h, cost = self._state[CURVATURE], self._block.gram_cost(len(members))
             affordable = len(members) <= _MAX_HESSIAN_COLUMNS
             if not affordable or (cost > _FEW_SWEEPS and not self.ill_conditioned):
