@@ -67,7 +67,7 @@ def _free_moves(block: Design, positive: Mask, fit_intercept: bool) -> tuple[Flo
     norms = np.sqrt(np.append(block.sums(np.ones(n), np.ones(n))[1], n))[:size]
     norms[norms == 0] = 1.0
     values, vectors = np.linalg.eigh(gram / np.outer(norms, norms))
-    basis = vectors[:, values <= _NULL_EIGENVALUE * max(values[-1], 1.0)]
+    basis = vectors[:, values <= _NULL_EIGENVALUE * values.max(initial=1.0)]
     if basis.size:
         # Reduced to echelon form, a direction involves few columns: one, for a lone category.
         from scipy.linalg import qr

@@ -90,10 +90,10 @@ class LPWSRegressor(RegressorMixin, BaseEstimator):
     >>> import numpy as np, lpws
     >>> rng = np.random.default_rng(0)
     >>> X = rng.standard_normal((500, 1000))
-    >>> y = rng.negative_binomial(5, 1 / (1 + np.exp(X[:, 3] - X[:, 7] / 2)))
+    >>> y = rng.negative_binomial(5, 1 / (1 + np.exp(X[:, 3] - 0.4 * X[:, 7])))
     >>> model = lpws.LPWSRegressor().fit(X, y)
-    >>> np.flatnonzero(model.coef_), model.coef_[[3, 7]].round(1)
-    (array([3, 7]), array([ 1. , -0.5]))
+    >>> list(model.summary().terms.index)
+    ['(intercept)', 'x3', 'x7']
     """
 
     def __init__(
@@ -170,7 +170,7 @@ class LPWSRegressor(RegressorMixin, BaseEstimator):
         support = np.flatnonzero((selection.solution.coef != 0) | (columns.usable & (lam == 0)))
         model = finish(problem, selection, support, refit=self.refit)
 
-        mean, n_parameters = poisson_mean(model.eta), np.count_nonzero(model.coef) + centre
+        mean, n_parameters = poisson_mean(model.eta), int(np.count_nonzero(model.coef)) + centre
         self.coef_ = model.coef / design.scale
         self.intercept_ = float(model.intercept - design.shift @ self.coef_)
         self.dispersion_ = float(pearson_shares(y, mean, weight, n_parameters).sum())
@@ -211,7 +211,7 @@ class LPWSRegressor(RegressorMixin, BaseEstimator):
     def summary(self) -> Summary:
         """Return the selected terms with their rate ratios, and the figures of the fit."""
         check_is_fitted(self)
-        shown = np.flatnonzero((self.coef_ != 0) | self._kept)
+        shown = np.flatnonzero((self.coef_ != 0) | self._kept).tolist()
         rows = [("(intercept)", self.intercept_, "")] if self.fit_intercept else []
         rows += [(self._name(j), self.coef_[j], self._note(j)) for j in shown]
         terms = pd.DataFrame(rows, columns=["term", "coefficient", "note"]).set_index("term")

@@ -51,8 +51,8 @@ class CoordinateDescent:
         for _ in range(max_sweeps):
             if self._families is not None:
                 pairs = _pairs(self._families[members], (model.start + step) ** 2 * diagonal)
-                sweep_pairs(*self._columns, model, linear @ step / total, step, move, *pairs)
-            solved = sweep(*self._columns, model, linear @ step / total, step, move)
+                sweep_pairs(*self._columns, model, step, move, *pairs)
+            solved = sweep(*self._columns, model, step, move)
             if solved:
                 break
             self._patience -= 1
@@ -77,7 +77,7 @@ def _value(model: Model, step: Floats, move: Floats) -> float:
 
 
 def _extrapolate(model: Model, steps: Floats, moves: Floats) -> tuple[Floats, Floats]:
-    """Return the mix of the last sweeps under which their changes nearly cancel, if it is better."""
+    """Return the mix of the last sweeps in which their changes nearly cancel, if it is better."""
     changes = np.diff(steps, axis=0) * np.sqrt(model.diagonal)
     products = changes @ changes.T
     products /= np.trace(products) or 1.0

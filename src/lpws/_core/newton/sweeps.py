@@ -65,21 +65,28 @@ def column_sums(
 
 
 @kernel
+def _mean_move(model: Model, step: Floats) -> float:
+    total = 0.0
+    for m in range(len(step)):
+        total += model.linear[m] * step[m]
+    return total / model.total
+
+
+@kernel
 def sweep(
     values: Floats,
     rows: NDArray[Any] | None,
     starts: Indices,
     model: Model,
-    mean: float,
     step: Floats,
     move: Floats,
 ) -> bool:
-    """Update each coordinate of ``step``, and ``move`` = Z·step, whose weighted mean is ``mean``.
+    """Update each coordinate of ``step``, and ``move`` = Z·step.
 
     Return whether every coordinate was already within its slack.
     """
     members, h, total, linear, diagonal, slope, start, lam, slack = model
-    solved = True
+    solved, mean = True, _mean_move(model, step)
     for m, j in enumerate(members):
         g = slope[m] + _dot(values, rows, starts, j, h, move) - linear[m] * mean
         value = start[m] + step[m]
@@ -103,7 +110,6 @@ def sweep_pairs(
     rows: NDArray[Any] | None,
     starts: Indices,
     model: Model,
-    mean: float,
     step: Floats,
     move: Floats,
     followers: Indices,
@@ -114,7 +120,7 @@ def sweep_pairs(
     One coordinate at a time would need millions of sweeps to move weight along that flat valley.
     """
     members, h, total, linear, diagonal, slope, start, lam, _ = model
-    spread = np.zeros(len(h))
+    spread, mean = np.zeros(len(h)), _mean_move(model, step)
     for pair in range(len(followers)):
         a, b = followers[pair], leaders[pair]
         _add(values, rows, starts, members[a], 1.0, spread)

@@ -97,7 +97,7 @@ class WorkingSetNewton:
 
         Return the relative violation of the most urgent column that must still wait.
         """
-        n_support = np.count_nonzero(self._theta[:-1])
+        n_support = int(np.count_nonzero(self._theta[:-1]))
         # A pass costs np and a Hessian nk², so about √p columns keep the two in balance.
         wanted = min(4 * n_violators, max(int(0.25 * math.sqrt(len(urgency))), n_support))
         size = min(len(urgency), n_support + max(_MIN_NEWCOMERS, wanted, n_support // 4))
