@@ -51,7 +51,8 @@ def load(tmp_path):
         path = tmp_path / "table"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         roles = Roles(**{"response": "y", **roles})
-        table = read_table(path, ReadOptions(**options or {}), roles.names())
+        reading = ReadOptions(categories=tuple(roles.categorical), **options or {})
+        table = read_table(path, reading, roles.names())
         return take_sample(table, roles, max_missing)
 
     return run

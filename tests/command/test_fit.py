@@ -115,6 +115,12 @@ def test_one_shop_among_many_stands_out(fit):
     assert coefficients()["shop[77]"] == pytest.approx(np.log(4), abs=0.1)
 
 
+def test_codes_that_are_equal_as_numbers_stay_apart(command, fit):
+    frame = pd.DataFrame({"code": ["1.1", "1.10"] * 50, "visits": [2, 20] * 50})
+    fit(frame, "--categorical", "code")
+    np.testing.assert_allclose(predicted(command), frame.visits, rtol=1e-6)
+
+
 def test_with_no_term_selected_every_row_gets_the_mean(command, fit, visits):
     assert "0 of 1 term selected" in fit(visits[["noise", "visits"]]).out
     assert "No term stood out" in Path("fit/report.html").read_text()

@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 from lpws._tables.delimited import read_delimited
 from lpws._tables.messages import InputError
+from lpws._tables.table import ReadOptions
 from lpws._tables.variables import Category
 
 ROWS = [
@@ -149,7 +150,7 @@ def test_a_typing_slip_far_down_is_not_taken_for_a_category(load):
     cells = [str(i % 7) for i in range(3000)]
     cells[1500] = "4x"
     with pytest.raises(InputError, match="row 1502, column 'x': '4x'"):
-        load(one_column(*cells))
+        load(one_column(*cells, separator=","))
 
 
 @pytest.mark.parametrize(
@@ -298,7 +299,7 @@ def test_what_the_csv_module_writes_comes_back(rows, separator, line_end, quotin
         file := io.StringIO(), delimiter=separator, lineterminator=line_end, quoting=quoting
     )
     writer.writerows([["y", "u", "v"], *rows])
-    table = read_delimited(file.getvalue().encode(), None, ["y"])
+    table = read_delimited(file.getvalue().encode(), ReadOptions(), ["y"])
     read = [[(cell or "").strip() for cell in column.to_pylist()] for column in table.columns]
     assert read == [[cell.strip() for cell in column] for column in zip(*rows, strict=True)]
 

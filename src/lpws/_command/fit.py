@@ -54,7 +54,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "scikit-learn", "pyarrow")
 def run_fit(args: Namespace, argv: Sequence[str], console: Console) -> int:
     targets = [args.out / name for name in _OUTPUTS]
     check_targets(targets, [args.data])
-    reading = read_options(args)
+    reading = read_options(args, args.categorical)
     options = {name: getattr(args, name) for name in ESTIMATOR_OPTIONS}
     with about(args.data):
         with _importing_estimator(args.data):

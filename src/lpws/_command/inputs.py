@@ -1,7 +1,7 @@
 """Open the files named on the command line."""
 
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,7 +10,9 @@ from lpws._tables.messages import InputError
 from lpws._tables.table import ReadOptions
 
 
-def read_options(args: Namespace, na: tuple[str, ...] | None = None) -> ReadOptions:
+def read_options(
+    args: Namespace, categories: Sequence[str], na: tuple[str, ...] | None = None
+) -> ReadOptions:
     """Gather the flags on reading. `na` applies unless the user gave --na."""
     return ReadOptions(
         encoding=args.encoding,
@@ -18,6 +20,7 @@ def read_options(args: Namespace, na: tuple[str, ...] | None = None) -> ReadOpti
         decimal=args.decimal,
         sheet=args.sheet,
         na=na if args.na is None else tuple(args.na),
+        categories=tuple(categories),
         memory_limit=default_limit() if args.max_memory is None else args.max_memory * GB,
     )
 

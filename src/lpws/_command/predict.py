@@ -22,7 +22,8 @@ def run_predict(args: Namespace, console: Console) -> int:
     with about(args.data):
         console.stage("reading the table")
         expected = [*model.columns, model.response, model.exposure or model.response]
-        table = read_table(args.data, read_options(args, model.na), expected)
+        categories = [name for name, levels in model.columns.items() if levels is not None]
+        table = read_table(args.data, read_options(args, categories, model.na), expected)
         console.stage("predicting")
         text = predictions_csv(predict(model, table, allow_unseen=args.allow_unseen))
 

@@ -43,7 +43,7 @@ def dumps(model: Model, provenance: Mapping[str, Any]) -> str:
 def loads(data: bytes) -> Model:
     """Check a file's content and give its model. A fault is named by its path in the document."""
     try:
-        document = json.loads(to_utf8(data), parse_int=float)
+        document = json.loads(bytes(to_utf8(data)), parse_int=float)
     except InputError:
         raise InputError("this is not a model.json: it is not text in UTF-8 or UTF-16.") from None
     except (json.JSONDecodeError, RecursionError) as error:

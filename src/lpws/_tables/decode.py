@@ -4,10 +4,16 @@ import codecs
 import logging
 import re
 from itertools import islice
+from mmap import mmap
+
+import numpy as np
 
 from lpws._tables.messages import InputError, quote
 
 log = logging.getLogger(__name__)
+
+Content = bytes | mmap
+"""A file's bytes. Mapping a large file spares the time and memory of a copy."""
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -22,12 +28,13 @@ _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp9
 _BEYOND_ASCII = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\xff]*")
 
 
-def to_utf8(data: bytes, encoding: str | None = None) -> bytes:
+def to_utf8(data: Content, encoding: str | None = None) -> Content:
     """Recode `data`, without its byte-order mark. A guessed code page is reported."""
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_utf16(data)
-    if encoding is None and data.isascii():
+    marked = next((name for mark, name in _MARKS.items() if data[: len(mark)] == mark), None)
+    encoding = marked or encoding or _unmarked_utf16(data[:4096])
+    if encoding is None and np.frombuffer(data, np.uint8).max(initial=0) < 128:
         return data
+    data = bytes(data)
     try:
         return data.decode(encoding or "utf-8").removeprefix("\ufeff").encode()
     except UnicodeDecodeError as error:
@@ -40,9 +47,8 @@ def to_utf8(data: bytes, encoding: str | None = None) -> bytes:
         ) from None
 
 
-def _unmarked_utf16(data: bytes) -> str | None:
+def _unmarked_utf16(head: bytes) -> str | None:
     """Recognise UTF-16 by the zero byte that it pairs with each digit and separator."""
-    head = data[:4096]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"

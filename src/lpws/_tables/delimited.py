@@ -1,11 +1,10 @@
-"""Read CSV and its relatives, with every cell as text."""
+"""Read CSV and its relatives, with every cell as text unless its whole column is plain numbers."""
 
 import csv
 import io
 import logging
 import re
-from collections.abc import Collection, Iterator
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -13,9 +12,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from lpws._tables.decode import Content
 from lpws._tables.header import SEARCH_ROWS, Header, find_header
 from lpws._tables.messages import InputError, at_rows, quote
-from lpws._tables.table import Table
+from lpws._tables.names import fold
+from lpws._tables.numbers import shared_decimal_mark
+from lpws._tables.table import ReadOptions, Table
 
 log = logging.getLogger(__name__)
 
@@ -44,11 +46,12 @@ class _Layout:
         return distinct and all(_has_row_name(row, width) for row in self.body)
 
 
-def read_delimited(data: bytes, separator: str | None, expected: Collection[str]) -> Table:
+def read_delimited(data: Content, options: ReadOptions, expected: Collection[str]) -> Table:
     """Parse UTF-8 `data`, with the separator that best fits the first rows."""
     # A wrong separator can make one field of a very long line.
     csv.field_size_limit(2**31 - 1)
-    if hint := _EXCEL_HINT.match(data):
+    separator = options.separator
+    if hint := _EXCEL_HINT.match(data[:16]):
         separator = separator or hint[1].decode()
     layouts = [_survey(data, mark, expected) for mark in separator or _SEPARATORS]
     layout = max(layouts, key=_Layout.plausibility)
@@ -63,34 +66,53 @@ def read_delimited(data: bytes, separator: str | None, expected: Collection[str]
         )
         names = ("", *names)
 
-    body = _offset_after(data, layout.separator, header.position + 1)
+    start = _offset_after(data, layout.separator, header.position + 1)
     first_row = header.position + 2
-    columns = _parse_regular(data, body, layout.separator, len(names)) or _parse_irregular(
-        data[body:], layout.separator, len(names), first_row
-    )
-    return Table(names, columns, np.arange(len(columns[0])) + first_row, layout.separator)
+    top = [cell for row in layout.body for cell in row]
+    decimal = options.decimal or shared_decimal_mark(top)
+    numeric = _plain_numbers(layout, names, decimal, options.categories)
+    columns = _parse_regular(data, start, layout.separator, numeric, decimal or ".")
+    columns = columns or _parse_irregular(data[start:], layout.separator, len(names), first_row)
+    return Table(names, columns, np.arange(len(columns[0])) + first_row, layout.separator, decimal)
+
+
+def _plain_numbers(
+    layout: _Layout, names: Sequence[str], decimal: str | None, categories: Sequence[str]
+) -> list[bool]:
+    """Mark the columns that begin as plain numbers, which Arrow can convert while it parses."""
+    if decimal is None and layout.separator != ",":
+        return [False] * len(names)
+    plain = re.compile(rf"-?(0|[1-9][0-9]*)([{decimal or '.'}][0-9]+)?([eE][+-]?[0-9]+)?")
+    labels = {fold(name) for name in categories}
+    rows = [row for row in layout.body if len(row) == len(names)]
+
+    def is_plain(position: int) -> bool:
+        cells = [row[position] for row in rows if row[position]]
+        return bool(cells) and all(map(plain.fullmatch, cells))
+
+    return [fold(name) not in labels and is_plain(at) for at, name in enumerate(names)]
 
 
 def _has_row_name(row: list[str], width: int) -> bool:
     return width > 1 and len(row) == width + 1 and bool(row[-1].strip())
 
 
-def _lines(data: bytes) -> Iterator[str]:
-    return io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
+def _lines(data: Content) -> Iterator[str]:
+    return io.TextIOWrapper(pa.BufferReader(data), encoding="utf-8", newline="")
 
 
 def _records(lines: Iterator[str], separator: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _survey(data: bytes, separator: str, expected: Collection[str]) -> _Layout:
+def _survey(data: Content, separator: str, expected: Collection[str]) -> _Layout:
     rows = list(islice(_records(islice(_lines(data), 4 * SEARCH_ROWS), separator), SEARCH_ROWS))
     header = find_header(rows, expected)
     body = [row for row in rows[header.position + 1 :] if "".join(row).strip()]
     return _Layout(separator, header, body)
 
 
-def _offset_after(data: bytes, separator: str, count: int) -> int:
+def _offset_after(data: Content, separator: str, count: int) -> int:
     """Give the length in bytes of the first `count` records, which may span several lines."""
     offset = 0
 
@@ -105,43 +127,57 @@ def _offset_after(data: bytes, separator: str, count: int) -> int:
 
 
 def _parse_regular(
-    data: bytes, start: int, separator: str, width: int
+    data: Content, start: int, separator: str, numeric: Sequence[bool], decimal: str
 ) -> tuple[pa.ChunkedArray, ...] | None:
     """Parse with Arrow, which is fast, or give None for a file that it would refuse or misread."""
     has_quotes = data.find(b'"', start) >= 0
     if separator == " " or (
-        has_quotes and (data.count(b'"', start) % 2 or f'{separator} "'.encode() in data)
+        has_quotes and (_count(data, b'"', start) % 2 or _count(data, f'{separator} "'.encode()))
     ):
         return None
-    names = [str(position) for position in range(width)]
-    with suppress(pa.ArrowInvalid):
+    types = {str(at): pa.float64() if plain else pa.string() for at, plain in enumerate(numeric)}
+    try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(data)[start:]),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=max(2**20, 2**13 * width)),
+            pyarrow.csv.ReadOptions(
+                column_names=list(types), block_size=max(2**20, 2**13 * len(types))
+            ),
             pyarrow.csv.ParseOptions(
                 delimiter=separator, newlines_in_values=has_quotes, ignore_empty_lines=False
             ),
             pyarrow.csv.ConvertOptions(
                 check_utf8=False,
-                column_types=dict.fromkeys(names, pa.string()),
+                column_types=types,
+                decimal_point=decimal,
                 null_values=[""],
                 strings_can_be_null=True,
             ),
         )
-        # Two stray quotes make one cell of the rows between them, so a cell that spans lines
-        # goes to the stricter parser.
-        if not has_quotes or _count_lines(data, start) == table.num_rows:
-            return tuple(table.columns)
-    return None
+    except pa.ArrowInvalid:
+        as_text = [False] * len(numeric)
+        return _parse_regular(data, start, separator, as_text, decimal) if any(numeric) else None
+    # Two stray quotes make one cell of the rows between them, so a cell that spans lines goes to
+    # the stricter parser.
+    if has_quotes and _count_lines(data, start) != table.num_rows:
+        return None
+    return tuple(table.columns)
 
 
-def _count_lines(data: bytes, start: int) -> int:
-    ends = data.count(b"\n", start) + data.count(b"\r", start) - data.count(b"\r\n", start)
-    return ends + (not data.endswith((b"\n", b"\r")))
+def _count(data: Content, text: bytes, start: int = 0) -> int:
+    size = 2**20
+    pieces = (data[at : at + size + len(text) - 1] for at in range(start, len(data), size))
+    return sum(piece.count(text) for piece in pieces if text[-1:] in piece)
+
+
+def _count_lines(data: Content, start: int) -> int:
+    ends = _count(data, b"\n", start)
+    if data.find(b"\r", start) >= 0:
+        ends += _count(data, b"\r", start) - _count(data, b"\r\n", start)
+    return ends + (data[-1:] not in b"\r\n")
 
 
 def _parse_irregular(
-    data: bytes, separator: str, width: int, first_row: int
+    data: Content, separator: str, width: int, first_row: int
 ) -> tuple[pa.ChunkedArray, ...]:
     rows = _checked_rows(data, separator, width, first_row)
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
@@ -151,10 +187,10 @@ def _parse_irregular(
     return tuple(pa.chunked_array(column, pa.string()) for column in chunks)
 
 
-def _checked_rows(data: bytes, separator: str, width: int, first_row: int) -> Iterator[list[str]]:
+def _checked_rows(data: Content, separator: str, width: int, first_row: int) -> Iterator[list[str]]:
     """Yield rows of `width` cells. A short row has missing values, and a long one is an error."""
     short, spanning = [], []
-    unbalanced = data.count(b'"') % 2
+    unbalanced = _count(data, b'"') % 2
     for number, row in enumerate(_records(_lines(data), separator), first_row):
         if "".join(row[width:]).strip():
             raise InputError(

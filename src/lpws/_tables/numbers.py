@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lpws._tables.messages import InputError, quote
-from lpws._tables.table import Table, count_matches, is_number, is_text, spread
+from lpws._tables.table import Table, count_matches, is_number, is_text
 
 log = logging.getLogger(__name__)
 
@@ -44,11 +44,9 @@ def spell(value: float) -> str:
     return repr(value).removesuffix(".0")
 
 
-def shared_decimal_mark(columns: Sequence[pa.ChunkedArray]) -> str | None:
-    """Give the decimal mark on which all the first rows agree, if they show one."""
-    chunks = [chunk for cells in columns if is_text(cells) for chunk in cells[:100].chunks]
-    top = pa.chunked_array(chunks, pa.string()).combine_chunks()
-    marks = +_votes(_plain_signs(pc.utf8_trim_whitespace(top)))
+def shared_decimal_mark(cells: Sequence[str | None]) -> str | None:
+    """Give the decimal mark on which all these cells agree, if they show one."""
+    marks = +_votes(_plain_signs(pc.utf8_trim_whitespace(pa.chunked_array([cells], pa.string()))))
     return next(iter(marks)) if len(marks) == 1 else None
 
 
@@ -62,7 +60,7 @@ def holds_numbers(table: Table, position: int) -> bool:
     casts = [_cast(end, table.decimal or ".") for end in ends]
     if all(values is not None and np.isfinite(values).any() for values in casts):
         return True
-    sample = spread(table.text(position, numeric=True))
+    sample = table.spread(position, numeric=True)
     sample = _plain_signs(_without(sample, _common_unit(sample)))
     return 2 * count_matches(sample, _ANY_NUMBER) >= len(sample) > 0
 

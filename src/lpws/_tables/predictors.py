@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from lpws._tables.messages import quote, quoted
 from lpws._tables.names import fold
 from lpws._tables.numbers import holds_numbers, read_numbers
-from lpws._tables.table import Table, count_matches, is_text, spread
+from lpws._tables.table import Table, count_matches, is_text
 from lpws._tables.variables import Category, Numeric, Variable, read_category
 
 log = logging.getLogger(__name__)
@@ -90,7 +90,7 @@ def _is_named_id(name: str) -> bool:
 def _holds_dates(table: Table, position: int) -> bool:
     if not is_text(table.columns[position]):
         return False
-    sample = spread(table.text(position))
+    sample = table.spread(position)
     return 2 * count_matches(sample, _DATE) > len(sample)
 
 

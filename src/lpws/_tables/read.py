@@ -4,6 +4,7 @@ import gzip
 import io
 import logging
 import math
+import mmap
 import re
 import zlib
 from collections.abc import Collection, Iterator
@@ -13,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.compute as pc
 
-from lpws._tables.decode import to_utf8
+from lpws._tables.decode import Content, to_utf8
 from lpws._tables.delimited import read_delimited
 from lpws._tables.memory import require_memory
 from lpws._tables.messages import InputError, at_rows
@@ -36,7 +37,8 @@ def read_table(path: Path, options: ReadOptions, expected: Collection[str]) -> T
     The `expected` column names help to find the header, the separator and the sheet.
     """
     table = _parse(path, options, expected)
-    decimal = options.decimal or shared_decimal_mark(table.columns)
+    top = [cell for cells in table.columns if is_text(cells) for cell in cells[:100].to_pylist()]
+    decimal = options.decimal or table.decimal or shared_decimal_mark(top)
     if decimal == "," and options.decimal is None:
         log.warning("read numbers with decimal commas. --decimal changes that.")
     table = _without_empty_rows(replace(table, decimal=decimal, na=options.na))
@@ -50,21 +52,26 @@ def read_table(path: Path, options: ReadOptions, expected: Collection[str]) -> T
 
 def _parse(path: Path, options: ReadOptions, expected: Collection[str]) -> Table:
     data = _load(path, options.memory_limit)
-    if data.startswith((_ZIP, _OLD_EXCEL)):
-        return read_workbook(data, options, expected)
-    if data.startswith(_PARQUET) and (data.endswith(_PARQUET) or path.suffix == ".parquet"):
-        return read_parquet(data, options.memory_limit)
+    if data[:4] in (_ZIP, _OLD_EXCEL):
+        return read_workbook(bytes(data), options, expected)
+    if data[:4] == _PARQUET and (data[-4:] == _PARQUET or path.suffix == ".parquet"):
+        return read_parquet(bytes(data), options.memory_limit)
     data = to_utf8(data, options.encoding)
-    return read_delimited(data, options.separator, expected)
+    return read_delimited(data, options, expected)
 
 
-def _load(path: Path, limit: float) -> bytes:
+def _load(path: Path, limit: float) -> Content:
     def require(size: int) -> None:
         require_memory(_BYTES_PER_BYTE * size, limit, "reading the file", "Use fewer rows")
 
     require(path.stat().st_size)
-    data = path.read_bytes()
-    if not data.startswith(_GZIP):
+    data: Content
+    with path.open("rb") as file:
+        try:
+            data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        except (OSError, ValueError):  # a pipe, or an empty file
+            data = file.read()
+    if data[:2] != _GZIP:
         return data
     unpacked = io.BytesIO()
     try:
@@ -108,8 +115,8 @@ def _sums_match(table: Table) -> Iterator[bool]:
     for position, cells in enumerate(table.columns):
         if not cells[-1].is_valid or not holds_numbers(table, position):
             continue
-        mark = (table.decimal or ".") if is_text(cells) else "."
-        values = parse(table.text(position, numeric=True), mark)
+        cells = table.text(position, numeric=True) if is_text(cells) else cells
+        values = parse(cells, table.decimal or ".")
         if np.isfinite(values[-1]):
             above = values[:-1][np.isfinite(values[:-1])]
             # With fewer terms, an ordinary last row could equal the sum by chance.

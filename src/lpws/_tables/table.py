@@ -12,6 +12,7 @@ from lpws._tables.memory import default_limit
 from lpws._tables.messages import InputError, counted, quote
 from lpws._tables.names import Names
 
+_SPREAD = 500
 _MISSING_ANYWHERE = (
     *("na", "n/a", "n.a.", "<na>", "nan", "null", "\\n", "."),
     *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
@@ -29,6 +30,8 @@ class ReadOptions:
     decimal: str | None = None
     sheet: str | None = None
     na: tuple[str, ...] | None = None
+    categories: tuple[str, ...] = ()
+    """Columns whose digits are labels, in which 07 is not 7."""
     memory_limit: float = field(default_factory=default_limit)
 
 
@@ -56,7 +59,20 @@ class Table:
 
     def text(self, position: int, *, numeric: bool = False) -> pa.ChunkedArray:
         """Give a column as trimmed text, with null for each spelling of a missing value."""
-        cells = pc.utf8_trim_whitespace(self.columns[position].cast(pa.string()))
+        return self.clean(self.columns[position], numeric=numeric)
+
+    def spread(self, position: int, *, numeric: bool = False) -> pa.ChunkedArray:
+        """Give some present cells from all over a column, as text, to judge its kind by."""
+        cells = self.columns[position]
+        if len(cells) > _SPREAD:
+            some = self.clean(_draw(cells), numeric=numeric).drop_null()
+            if len(some) > _SPREAD / 5:
+                return some
+        present = self.clean(cells, numeric=numeric).drop_null()
+        return _draw(present) if len(present) > _SPREAD else present
+
+    def clean(self, cells: pa.ChunkedArray, *, numeric: bool = False) -> pa.ChunkedArray:
+        cells = pc.utf8_trim_whitespace(cells.cast(pa.string()))
         if self.na is None:
             spellings = _MISSING_ANYWHERE + (_MISSING_AMONG_NUMBERS if numeric else ())
             missing = pc.is_in(pc.ascii_lower(cells), pa.array(["", *spellings]))
@@ -69,9 +85,10 @@ class Table:
         if faulty.any():
             first, others = int(faulty.argmax()), int(faulty.sum()) - 1
             more = f" (and {counted(others, 'more cell')})" if others else ""
+            cell = self.columns[position][first].cast(pa.string()).as_py()
             raise InputError(
                 f"row {self.rows[first]}, column {quote(self.names[position])}: "
-                f"{quote(self.columns[position][first].as_py())}{more} {problem}"
+                f"{quote(cell)}{more} {problem}"
             )
 
 
@@ -83,13 +100,9 @@ def is_number(cells: pa.ChunkedArray) -> bool:
     return pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
 
 
-def spread(cells: pa.ChunkedArray, size: int = 500) -> pa.ChunkedArray:
-    """Take about `size` present cells from all over a column, to judge its kind by."""
-    cells = cells.drop_null()
-    if len(cells) <= size:
-        return cells
+def _draw(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     # A regular stride could keep step with a pattern in the rows.
-    return cells.take(np.sort(np.random.default_rng(0).integers(len(cells), size=size)))
+    return cells.take(np.sort(np.random.default_rng(0).integers(len(cells), size=_SPREAD)))
 
 
 def count_matches(cells: pa.ChunkedArray, pattern: str) -> int:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from lpws._tables.names import tidy
@@ -58,13 +59,14 @@ Variable = Numeric | Category
 def read_category(table: Table, position: int) -> Category:
     """Give a column as levels, in natural order (`2` before `10`) whatever the order of rows."""
     cells = table.columns[position]
-    if is_number(cells):
-        absent = pc.or_kleene(cells.is_null(nan_is_null=True), table.text(position).is_null())
-        cells = pc.if_else(absent, None, cells)
-    else:
-        cells = table.text(position)
+    if not is_number(cells):
+        cells = cells.cast(pa.string())
     distinct = cells.drop_null().unique()
-    labels = [_label(cell) for cell in distinct.to_pylist()]
+    present = table.clean(pa.chunked_array([distinct])).is_valid().to_pylist()
+    labels = [
+        _label(cell) if is_present else ""
+        for cell, is_present in zip(distinct.to_pylist(), present, strict=True)
+    ]
     levels = sorted(set(labels) - {"", *(table.na or ())}, key=_natural_order)
     code_of = {level: code for code, level in enumerate(levels)}
     codes = np.array([*(code_of.get(label, -1) for label in labels), -1], np.int32)
@@ -74,7 +76,7 @@ def read_category(table: Table, position: int) -> Category:
 
 def _label(cell: str | float) -> str:
     """Spell a level so that it does not depend on the program that saved the file."""
-    text = tidy(cell) if isinstance(cell, str) else spell(cell)
+    text = tidy(cell) if isinstance(cell, str) else spell(cell).replace("nan", "")
     if text.lower() in ("true", "false"):
         return text.lower()
     return text[:-2] if re.fullmatch(r"-?\d+[.,]0", text) else text
