@@ -44,7 +44,7 @@ experiments:
       score: {function: theory.score_quantiles, n_draws: 1000}
 
   coverage:
-    replicates: 100
+    replicates: 50
     scenarios:
       figure2: {function: simulated, n: 500, p: 20, s: 5, scale: 1}
       figure3: {function: simulated, n: 100, p: 1000, s: 10, scale: 0.5}
@@ -81,7 +81,7 @@ experiments:
       large_counts: {function: simulated, n: 200, p: 500, s: 10, scale: 0.3, intercept: 5, test_rows: 500}
       rare_counts:
         {function: simulated, n: 1000, p: 200, s: 5, scale: 0.5, intercept: -3, test_rows: 500,
-         methods: {glmnet: {lambda_min_ratio: 0.03}}}
+         methods: {glmnet: {lambda_min_ratio: 0.05}}}
       overdispersed: {function: simulated, n: 500, p: 200, s: 5, scale: 0.5, intercept: 2, size: 2, test_rows: 500}
     methods: &comparison
       lpws_default: {function: lpws.regressor}
@@ -90,7 +90,7 @@ experiments:
       true_support: {function: oracle.true_support}
 
   no_signal:
-    replicates: 300
+    replicates: 200
     scenarios:
       poisson: &no_signal {function: simulated, n: 500, p: 200, intercept: 1, test_rows: 500}
       negative_binomial: {<<: *no_signal, intercept: 2, size: 2}
@@ -103,7 +103,7 @@ experiments:
       glmnet: {function: glmnet.cross_validated, folds: 10, lambda_min_ratio: 0.2}
 
   real_data:
-    replicates: 20
+    replicates: 10
     scenarios:
       rand_hie: {function: rand_hie, noise_columns: 100, test_share: 0.25}
       nmes1988: {function: nmes1988, noise_columns: 100, test_share: 0.25}

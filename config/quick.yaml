@@ -28,6 +28,7 @@ experiments:
     scenarios:
       {figure3: {p: 150}, more_rows: null, correlated: null, large_counts: null, rare_counts: null,
        overdispersed: null}
+    methods: {lpws_paper: null, true_support: null}
   no_signal:
     replicates: 3
     scenarios:

@@ -14,6 +14,7 @@
 #show figure.caption: set align(left)
 
 #align(center)[
+  #set par(justify: false)
   #text(size: 17pt, weight: "bold", heading-text)
 
   A reproduction of Jia, Xie and Xu, _Sparse Poisson Regression with Penalized Weighted Score
@@ -165,8 +166,9 @@ through rdatasets. RAND's rows are person-years, so a person can fall on both si
   [Mean held-out deviance / mean shuffled columns kept, over #replicates("real_data") splits.],
 )
 
-In some settings we end glmnet's path early, to save time (@settings). Across the three experiments
-of this section, `lambda.min` was the last value on its path in #facts.path_ends runs.
+glmnet runs its default path, except where @settings gives a `lambda_min_ratio` to save time. A
+longer path might have served it better where `lambda.min` was the last value tried: in
+#facts.path_ends runs of this section.
 
 #counter(heading).update(0)
 #set heading(numbering: "A", supplement: [Appendix])

@@ -56,7 +56,7 @@ def test_changing_owlqn_reruns_its_fits(finished, edit):
 def test_changing_newton_reruns_its_fits(finished, edit):
     stale = work(finished.stale(source=edit({"lpws/_core/newton/working_set.py": "# changed\n"})))
     defaults = {f"{name}/lpws_default" for name in ("scenarios", "no_signal", "real_data")}
-    assert stale == {"rate/lpws_paper_c", "scenarios/lpws_paper", *defaults}
+    assert stale == {"rate/lpws_paper_c", *defaults}
 
 
 def test_changing_the_port_and_the_estimator_reruns_only_their_fits(finished, edit):
@@ -67,7 +67,6 @@ def test_changing_the_port_and_the_estimator_reruns_only_their_fits(finished, ed
         "glmnet_no_intercept",
         "glmnet_single_lambda",
         "lpws_default",
-        "lpws_paper",
     }
     assert {name.split("/")[1] for name in work(stale)} == methods
     assert "datasets/doctor_visits/model.json" in stale

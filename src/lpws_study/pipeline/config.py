@@ -91,7 +91,7 @@ def refuse(key: str, reason: str) -> NoReturn:
 
 
 def _read(path: Path) -> Any:
-    return yaml.safe_load(path.read_bytes())
+    return yaml.load(path.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
 
 
 def _check_removals(config: Mapping[str, Any], default: Mapping[str, Any]) -> None:

@@ -19,31 +19,16 @@ _WHOLE = ("lpws.", "lpws_study.figures", "lpws_study.glmnet", "lpws_study.report
 _SHARED = ("lpws._core.arrays", "lpws._core.levels", "lpws._core.sampling")
 
 
-@cache
 def code_digest(*names: str, without: tuple[str, ...] = ()) -> str:
     """Digest all that ``module:name`` entries reach, bar modules that start with ``without``."""
-    parts: dict[str, bytes] = {}
-    seen = set()
+    parts: dict[str, str] = {}
     pending = list(names)
     while pending:
         entry = pending.pop()
-        module, name = entry.split(":")
-        if entry in seen or module.startswith(without) or (path := _find(module)) is None:
-            continue
-        seen.add(entry)
-        if _find(f"{module}.{name}"):
-            pending.append(f"{module}.{name}:")
-        elif not name or (module.startswith(_WHOLE) and module not in _SHARED):
-            if module not in parts:
-                # The stem also matches a companion in another language.
-                parts[module] = file_digest(path.parent.glob(f"{path.stem}.*")).encode()
-                pending += _imports(_parse(module)).values()
-        elif (node := _definitions(module).get(name)) is not None:
-            parts[entry] = ast.unparse(node).encode()
-            pending += [f"{module}:{n.id}" for n in ast.walk(node) if isinstance(n, ast.Name)]
-        elif name in _imports(_parse(module)):
-            pending.append(_imports(_parse(module))[name])
-    return hashlib.sha256(b"\0".join(parts[key] for key in sorted(parts))).hexdigest()[:16]
+        if entry not in parts and not entry.startswith(without):
+            parts[entry], reached = _inspect(entry)
+            pending += reached
+    return hashlib.sha256("".join(sorted(parts.values())).encode()).hexdigest()[:16]
 
 
 def file_digest(paths: Iterable[Path]) -> str:
@@ -55,6 +40,7 @@ def file_digest(paths: Iterable[Path]) -> str:
     return total.hexdigest()[:16]
 
 
+@cache
 def signatures(module: str) -> dict[str, dict[str, bool]]:
     """Map each public function to its keyword-only parameters, and those to "is it required?"."""
     return {
@@ -68,8 +54,28 @@ def signatures(module: str) -> dict[str, dict[str, bool]]:
 
 
 @cache
+def _inspect(entry: str) -> tuple[str, list[str]]:
+    """Return an entry's own content, and the entries it uses. With no name, it is a whole file."""
+    module, name = entry.split(":")
+    if (path := _find(module)) is None:
+        return "", []
+    if not name:
+        # The stem also matches a companion in another language.
+        return file_digest(path.parent.glob(f"{path.stem}.*")), list(_imports(module).values())
+    if _find(f"{module}.{name}"):
+        return "", [f"{module}.{name}:"]
+    if module.startswith(_WHOLE) and module not in _SHARED:
+        return "", [f"{module}:"]
+    if (node := _definitions(module).get(name)) is not None:
+        used = {part.id for part in ast.walk(node) if isinstance(part, ast.Name)}
+        return ast.unparse(node), [f"{module}:{other}" for other in used]
+    imports = _imports(module)
+    return "", [imports[name]] if name in imports else []
+
+
+@cache
 def _find(module: str) -> Path | None:
-    if module.split(".")[0] not in ("lpws", "lpws_study") or module.endswith("."):
+    if module.split(".")[0] not in ("lpws", "lpws_study"):
         return None
     base = ROOT.joinpath(*module.split("."))
     return next((p for p in (base.with_suffix(".py"), base / "__init__.py") if p.is_file()), None)
@@ -96,10 +102,10 @@ def _defined_by(node: ast.stmt) -> Iterator[str]:
 
 
 @cache
-def _imports(tree: ast.Module) -> dict[str, str]:
+def _imports(module: str) -> dict[str, str]:
     """Map each imported name to ``module:name``, wherever in the file the import stands."""
     found: dict[str, str] = {}
-    for node in ast.walk(tree):
+    for node in ast.walk(_parse(module)):
         if isinstance(node, ast.ImportFrom):
             found |= {a.asname or a.name: f"{node.module}:{a.name}" for a in node.names}
         elif isinstance(node, ast.Import):

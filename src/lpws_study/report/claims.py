@@ -161,8 +161,8 @@ def _coverage(results: Results, method: str) -> Finding:
     rows = results.rows("coverage", method=method).set_index("scenario")
     reached = rows["upper"] >= 1 - results.config["significance"]
     finding = (
-        f"From {rows['coverage'].min():.3f} ({scenario_label(str(rows['coverage'].idxmin()))}) "
-        f"to {rows['coverage'].max():.3f}. The interval reaches the nominal level in "
+        f"From {rows['coverage'].min():.3f} to {rows['coverage'].max():.3f}. "
+        "The interval reaches the nominal level in "
         f"{reached.sum()} of {len(rows)} settings."
     )
     return finding, reached
@@ -188,8 +188,8 @@ def _cone(results: Results) -> Finding:
     rows = results.rows("rate")
     total = rows[["covered", "covered_with_false", "cone_violations"]].sum().astype(int)
     finding = (
-        f"{total['cone_violations']} violations in {total['covered']} such fits. Only the "
-        f"{total['covered_with_false']} with a false selection could have violated it."
+        f"{total['cone_violations']} violations in {total['covered']} such fits, of which "
+        f"{total['covered_with_false']} had any error off the support."
     )
     return finding, [total["cone_violations"] == 0] * bool(total["covered"])
 
