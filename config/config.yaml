@@ -70,8 +70,8 @@ experiments:
       lpws_asymptotic: {function: theory.condition, c: 2}
 
   # The library's default estimator. Where n > p, glmnet's default path runs down to 1e-4 of its
-  # first λ, which is slow and far below what cross-validation picks. `lambda_min_ratio` ends it
-  # sooner; the tables' `at_path_end` counts the runs in which that may have mattered.
+  # first λ, far below what cross-validation picks. Where that is too slow, `lambda_min_ratio` ends
+  # it sooner; the tables' `at_path_end` counts the runs in which that may have mattered.
   scenarios:
     replicates: 100
     scenarios:

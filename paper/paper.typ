@@ -188,6 +188,7 @@ longer path might have served it better where `lambda.min` was the last value tr
   of 1. The theorem gives only an upper bound, so this asks more than it promises.
 - *The theorem can apply* to a setting if its condition is left open in most of the data sets.
 
+#pagebreak(weak: true)
 = Settings <settings>
 
 #settings()
