@@ -181,3 +181,24 @@ def test_skipped_passes_hide_no_violator(simulate, kkt):
         X, y, _ = simulate(300, 4000, 10, seed=seed)
         lam = lpws.penalty_level(X)
         assert kkt(X, y, lam, lpws.solve(X, y, lam)) < 1.1e-6
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_a_glance_at_some_rows_changes_no_answer(simulate, kkt, dtype):
+    # Only a large X in row order is glanced at.
+    X, y, _ = simulate(601, 4000, 10, intercept=1)
+    X, lam = X.astype(dtype), lpws.penalty_level(X)
+    fit = lpws.solve(X, y, lam, fit_intercept=True)
+    whole = lpws.solve(np.asfortranarray(X), y, lam, fit_intercept=True)
+    assert kkt(X, y, lam, fit, fit_intercept=True) < 1.1e-6
+    assert_allclose(fit.coef, whole.coef, atol=1e-5)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+@pytest.mark.parametrize("pick", [np.argmax, np.argmin])
+def test_a_bad_value_is_named_whether_or_not_a_glance_meets_it(simulate, bad, pick):
+    X, y, coef = simulate(601, 4000, 10)
+    row, column = pick(np.abs(y - 1)), np.abs(coef).argmax()
+    X[row, column] = bad
+    with pytest.raises(ValueError, match=rf"X\[{row}, {column}\]"):
+        lpws.solve(X, y, 0.1)

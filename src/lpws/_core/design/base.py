@@ -24,6 +24,8 @@ class Design(ABC):
     shape: tuple[int, int]
     shift: Floats
     scale: Floats
+    # Reading a few chosen columns costs this many times their share of a whole pass.
+    scatter_cost: float
 
     @abstractmethod
     def rescaled(self, shift: Floats, scale: Floats) -> "Design":
@@ -72,6 +74,14 @@ class Design(ABC):
     @abstractmethod
     def raw_column(self, j: int) -> Floats:
         """Return a column of X."""
+
+    def correlate_some(self, columns: Indices, a: Floats) -> Floats:
+        """Return Zᵀa for some columns, given in increasing order."""
+        return self.take(columns).correlate(a)
+
+    def glance(self, a: Floats) -> Floats | None:
+        """Estimate Zᵀa from part of X, with no more noise. Return None if that saves nothing."""
+        return None
 
     def checked_sums(self, a: Floats, b: Floats) -> tuple[Floats, Floats]:
         """Return ``sums``, which any NaN or infinity in X spoils: so checking X costs no pass."""

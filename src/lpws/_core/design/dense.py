@@ -17,6 +17,9 @@ _COPY_BYTES = 2**20
 _BUFFER_SIZE = 2**16
 _MIN_BUFFER_ROWS = 512
 _SMALL_GRAM = 24
+# A glance reads a few rows. It pays once X is too large for the cache, and its rows are long.
+_GLANCE_SIZE = 2**21
+_LONG_SIDE = 400
 
 _ROW_MAJOR = (kernels.row_major_sums, kernels.row_major_dot, kernels.row_major_gather)
 _COLUMN_MAJOR = (kernels.column_major_sums, kernels.column_major_dot, kernels.column_major_gather)
@@ -43,6 +46,7 @@ class DenseDesign(Design):
         self._blas = (
             columns is None and shift_and_scale is None and X.dtype == np.float64 and X.flags.forc
         )
+        self._column_major, self.scatter_cost = column_major, 1.2 if column_major else 16
         self._laid_out = self._blas and column_major
 
     def rescaled(self, shift: Floats, scale: Floats) -> Design:
@@ -62,7 +66,9 @@ class DenseDesign(Design):
         return self._dot(self._A, self._columns[used], self.shift[used], (coef / self.scale)[used])
 
     def correlate(self, a: Floats) -> Floats:
-        return a.dot(self._X) if self._blas else self.sums(a, a)[0]
+        # BLAS reads short rows as a single stream, at half the speed of the kernel.
+        short_rows = not self._column_major and self.shape[1] < _LONG_SIDE
+        return a.dot(self._X) if self._blas and not short_rows else self.sums(a, a)[0]
 
     def correlate_many(self, draws: Floats) -> Floats:
         if self._blas:
@@ -75,6 +81,22 @@ class DenseDesign(Design):
             for rows, buffer in self._buffers(columns, np.ones(n)):
                 out[:, low : low + width] += draws[:, rows] @ buffer[:-1].T
         return out
+
+    def correlate_some(self, columns: Indices, a: Floats) -> Floats:
+        which, shift, scale = self._select(columns)
+        return self._sums(self._A, which, shift, a, a)[0] / scale
+
+    def glance(self, a: Floats) -> Floats | None:
+        n, k = self.shape
+        if self._column_major or min(n, k) < _LONG_SIDE or n * k < _GLANCE_SIZE:
+            return None
+        # The largest eighth of normal residuals hold half of their sum of squares.
+        skipped = n - n // 32 * 4
+        rows = np.sort(np.argpartition(np.abs(a), skipped)[skipped:])
+        part = a[rows]
+        sums = kernels.some_rows_sum(self._A, rows, part)[self._columns]
+        sums -= part.sum() * self.shift
+        return sums / self.scale * np.sqrt(a.dot(a) / (part.dot(part) or 1.0))
 
     def sums(self, a: Floats, b: Floats) -> tuple[Floats, Floats]:
         first, second = self._sums(self._A, self._columns, self.shift, a, b)

@@ -7,6 +7,10 @@
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from lpws._core.arrays import Floats, Indices
@@ -14,6 +18,35 @@ from lpws._core.compiled import vector_kernel
 
 # This many rows of a few columns stay in the fastest cache.
 _RUN = 512
+# The processor cannot foresee scattered reads, so they are announced this many entries ahead.
+_LOOK_AHEAD = 64
+# Nor can it foresee a jump to another column, so this many bytes of that are announced.
+_RUN_UP = 512
+
+
+def _prefetch_code(_: Any, address: Any) -> Any:
+    """Start loading the memory at an address into the cache. No address can make it fail."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, int32 = cgutils.voidptr_t, cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [pointer, int32, int32, int32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # For reading, into all but the first level of the cache, as data.
+        builder.call(function, [builder.inttoptr(arguments[0], pointer), *map(int32, (0, 2, 1))])
+
+    return types.void(types.intp), emit
+
+
+_prefetch: Any = intrinsic(_prefetch_code)
+
+
+@vector_kernel
+def _announce(A: NDArray[Any], i: int, columns: Indices) -> None:
+    """Prefetch these columns of a row some way after row i."""
+    ahead = min(i + 1 + _LOOK_AHEAD // (len(columns) + 1), A.shape[0] - 1)
+    row = np.intp(A.ctypes.data) + ahead * A.strides[0]
+    for column in columns:
+        _prefetch(row + column * A.strides[1])
 
 
 @vector_kernel
@@ -22,17 +55,19 @@ def row_major_sums(
 ) -> tuple[Floats, Floats]:
     n, k = A.shape[0], len(columns)
     first, second = np.zeros(k), np.zeros(k)
-    # Four rows at a time, so that the loop waits for X and not for the two accumulators.
-    unrolled = n - n % 4 if k == A.shape[1] else 0
-    for i in range(0, unrolled, 4):
-        x0, x1, x2, x3 = A[i], A[i + 1], A[i + 2], A[i + 3]
-        a0, a1, a2, a3 = a[i], a[i + 1], a[i + 2], a[i + 3]
-        b0, b1, b2, b3 = b[i], b[i + 1], b[i + 2], b[i + 3]
+    # Four rows at a time, from four distant parts of X: parallel streams are read faster.
+    quarter = n // 4 if k == A.shape[1] else 0
+    for i0 in range(quarter):
+        i1, i2, i3 = i0 + quarter, i0 + 2 * quarter, i0 + 3 * quarter
+        x0, x1, x2, x3 = A[i0], A[i1], A[i2], A[i3]
+        a0, a1, a2, a3 = a[i0], a[i1], a[i2], a[i3]
+        b0, b1, b2, b3 = b[i0], b[i1], b[i2], b[i3]
         for j in range(k):
             z0, z1, z2, z3 = x0[j] - shift[j], x1[j] - shift[j], x2[j] - shift[j], x3[j] - shift[j]
             first[j] += a0 * z0 + a1 * z1 + a2 * z2 + a3 * z3
             second[j] += b0 * z0 * z0 + b1 * z1 * z1 + b2 * z2 * z2 + b3 * z3 * z3
-    for i in range(unrolled, n):
+    for i in range(4 * quarter, n):
+        _announce(A, i, columns)
         for j in range(k):
             z = A[i, np.uintp(columns[j])] - shift[j]
             first[j] += a[i] * z
@@ -41,11 +76,23 @@ def row_major_sums(
 
 
 @vector_kernel
+def some_rows_sum(A: NDArray[Any], rows: Indices, a: Floats) -> Floats:
+    """Return a·X[rows] for a row-major X and a multiple of four rows."""
+    total = np.zeros(A.shape[1])
+    for i in range(0, len(rows) - 3, 4):
+        x0, x1, x2, x3 = A[rows[i]], A[rows[i + 1]], A[rows[i + 2]], A[rows[i + 3]]
+        a0, a1, a2, a3 = a[i], a[i + 1], a[i + 2], a[i + 3]
+        for j in range(len(total)):
+            total[j] += a0 * x0[j] + a1 * x1[j] + a2 * x2[j] + a3 * x3[j]
+    return total
+
+
+@vector_kernel
 def column_major_sums(
     A: NDArray[Any], columns: Indices, shift: Floats, a: Floats, b: Floats
 ) -> tuple[Floats, Floats]:
     first, second = np.zeros(len(columns)), np.zeros(len(columns))
-    # Four columns at a time, from four distant parts of X: parallel streams are read faster.
+    # Four columns at a time, for the same reason.
     last, quarter = len(columns) - 1, (len(columns) + 3) // 4
     for j0 in range(quarter):
         j1, j2, j3 = (
@@ -55,6 +102,10 @@ def column_major_sums(
         )
         x0, x1, x2, x3 = A[columns[j0]], A[columns[j1]], A[columns[j2]], A[columns[j3]]
         c0, c1, c2, c3 = shift[j0], shift[j1], shift[j2], shift[j3]
+        for j in (j0, j1, j2, j3):
+            following = np.intp(A.ctypes.data) + columns[min(j + 1, last)] * A.strides[0]
+            for offset in range(0, min(len(a) * A.strides[1], _RUN_UP), 64):
+                _prefetch(following + offset)
         f0 = f1 = f2 = f3 = s0 = s1 = s2 = s3 = 0.0
         for i in range(len(a)):
             z0, z1, z2, z3, u, v = x0[i] - c0, x1[i] - c1, x2[i] - c2, x3[i] - c3, a[i], b[i]
@@ -99,6 +150,7 @@ def row_major_gather(
     """Fill out[j, i] with Z[start + i, j] · row_factor[i]."""
     factor = 1.0 / scale
     for i in range(len(row_factor)):
+        _announce(A, start + i, columns)
         x = A[start + i]
         for j in range(len(columns)):
             out[j, i] = (x[np.uintp(columns[j])] - shift[j]) * factor[j] * row_factor[i]

@@ -16,6 +16,7 @@ class SparseDesign(Design):
         self._X = X
         self.shape = X.shape
         self.shift, self.scale = shift_and_scale or (np.zeros(X.shape[1]), np.ones(X.shape[1]))
+        self.scatter_cost = 8 if X.format == "csc" else 32
         self._plain = shift_and_scale is None and X.dtype == np.float64
 
     def rescaled(self, shift: Floats, scale: Floats) -> Design:

@@ -31,7 +31,7 @@ class BlockDescent:
     def __init__(
         self, problem: Problem, block: Design, state: Floats, ill_conditioned: bool
     ) -> None:
-        self._problem, self._block, self._state = problem, block, state
+        self._problem, self.block, self._state = problem, block, state
         self.gradient = np.empty(block.shape[1] + 1)
         # Set once coordinate descent has cost more than the Hessian would have.
         self.ill_conditioned = ill_conditioned
@@ -44,7 +44,7 @@ class BlockDescent:
 
         With ``certify``, the final state and gradient are computed afresh from theta.
         """
-        problem, block, state, gradient = self._problem, self._block, self._state, self.gradient
+        problem, block, state, gradient = self._problem, self.block, self._state, self.gradient
         residual = state[RESIDUAL]
         steps, refreshes, fresh, stuck = 0, 0, False, False
         while True:
@@ -76,7 +76,7 @@ class BlockDescent:
     ) -> Floats:
         """Return the Newton step, by whichever method is cheaper for these columns."""
         if self._hessian is None or not covered or self._drift > tolerable_drift(len(members)):
-            h, cost = self._state[CURVATURE], self._block.gram_cost(len(members))
+            h, cost = self._state[CURVATURE], self.block.gram_cost(len(members))
             affordable = len(members) <= _MAX_HESSIAN_COLUMNS
             if not affordable or (cost > _FEW_SWEEPS and not self.ill_conditioned):
                 # A step needs no more accuracy than the next linearisation will keep.
@@ -88,14 +88,14 @@ class BlockDescent:
                 self.ill_conditioned = not solved
                 return step
             self._hessian = None  # frees the old one first
-            self._hessian, self._drift = (self._block.gram(h, members), members), 0.0
+            self._hessian, self._drift = (self.block.gram(h, members), members), 0.0
             self._covered[:] = False
             self._covered[members] = True
         return active_set_step(*self._hessian, theta, self.gradient, lam, slack)
 
     @cached_property
     def _coordinate_descent(self) -> CoordinateDescent:
-        return CoordinateDescent(self._block)
+        return CoordinateDescent(self.block)
 
 
 @kernel

@@ -4,6 +4,7 @@ Reading X is the main cost, so a pass is skipped whenever a bound shows that it 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,15 @@ _MIN_NEWCOMERS = 12
 _ROUGH = 0.1
 # So is a set of k columns that has just taken in violators, once k² is this many times p.
 _PASS_IS_CHEAP = 16
-# Reading one column out of row-major X costs as much as this many columns of a whole pass.
-_SCATTER_COST = 32
+_GLANCES = 2
+
+
+class _Pass(NamedTuple):
+    """What was learnt when X was last read whole."""
+
+    residual: Floats
+    gradient: Floats
+    norms: Floats
 
 
 class WorkingSetNewton:
@@ -28,74 +36,92 @@ class WorkingSetNewton:
 
     def __init__(self, problem: Problem, start: Floats) -> None:
         self._problem = problem
-        n = len(problem.y)
         self._working = start.nonzero()[0]
         if len(self._working):
             problem.design.checked_sums(problem.weight, problem.weight)
         eta, intercept = problem.start(start)
-        self._state = np.empty((4, n))
-        evaluate(eta, problem.y, problem.weight, self._state)
-        self._passed_residual = self._state[RESIDUAL].copy()
-        self._passed_gradient, squares = problem.design.checked_sums(
-            self._passed_residual, np.ones(n)
-        )
-        self._norms = np.sqrt(np.append(squares, n))
         self._theta = np.append(start[self._working], intercept)
+        self._state = np.empty((4, len(eta)))
+        evaluate(eta, problem.y, problem.weight, self._state)
         self._descent: BlockDescent | None = None
+        self._last_pass: _Pass | None = None
 
     def solve(self, lam: Floats, tol: float) -> Solution:
         problem = self._problem
         n, p = problem.design.shape
         unit, n_iter = kkt_unit(lam), 0
         # The intercept comes last, as a column of ones.
-        allowed = slack(np.append(lam, 0.0), self._norms, n, unit)
         lam_or_pin = np.append(lam, 0.0 if problem.fit_intercept else np.inf)
+        if self._last_pass is None:
+            n_iter += self._scout(lam_or_pin, unit)
+            residual = self._state[RESIDUAL].copy()
+            gradient, squares = problem.design.checked_sums(residual, np.ones(n))
+            self._last_pass = _Pass(residual, gradient, np.sqrt(np.append(squares, n)))
+        allowed = slack(np.append(lam, 0.0), self._last_pass.norms, n, unit)
+
         certified = False
         for round_ in range(_MAX_ROUNDS + 1):
-            urgency, n_violators, outside = self._survey_outside(lam, tol)
+            urgency, n_violators, outside = _rank(self._gradient(lam), lam, self._working, tol)
             if certified and (n_violators == 0 or round_ == _MAX_ROUNDS):
                 break
-            waiting = 0.0
-            if n_violators or self._descent is None:
-                waiting = self._regroup(urgency, n_violators)
+            descent, waiting = self._descent, 0.0
+            if n_violators or descent is None:
+                descent, waiting = self._regroup(urgency, n_violators)
             if len(self._working) ** 2 > _PASS_IS_CHEAP * p:
                 waiting = max(waiting, outside / unit)
-            assert self._descent is not None
             own = np.concatenate((self._working, (p,)))
-            own_lam = lam_or_pin[own]
             certified = waiting <= tol or round_ == _MAX_ROUNDS - 1
             accuracy = tol if certified else _ROUGH * min(waiting, 1.0)
-            n_iter += self._descent.run(
-                self._theta, own_lam, accuracy * allowed[own], certify=certified
+            n_iter += descent.run(
+                self._theta, lam_or_pin[own], accuracy * allowed[own], certify=certified
             )
 
-        assert self._descent is not None
-        inside = kkt_violations(self._theta, self._descent.gradient, own_lam)
+        assert descent is not None
+        inside = kkt_violations(self._theta, descent.gradient, lam_or_pin[own])
         kkt = float(inside.max(initial=outside)) / unit
         coef = np.zeros(p)
         coef[self._working] = self._theta[:-1]
         return Solution(coef, float(self._theta[-1]), kkt <= tol, kkt, n_iter)
 
-    def _survey_outside(self, lam: Floats, tol: float) -> tuple[Floats, int, float]:
-        """Return ``_rank`` at the current point, reading as little of X as will settle it."""
+    def _scout(self, lam_or_pin: Floats, unit: float) -> int:
+        """Fit the columns that glances at X reveal, so that one whole pass may be enough."""
+        design, weight, n_iter = self._problem.design, self._problem.weight, 0
+        for _ in range(_GLANCES):
+            estimate = design.glance(self._state[RESIDUAL])
+            if estimate is None:
+                break
+            urgency, n_violators, _ = _rank(estimate, lam_or_pin[:-1], self._working, 0.0)
+            if not n_violators:
+                break
+            descent, _ = self._regroup(urgency, len(urgency))
+            if not np.isfinite(descent.block.sums(weight, weight)[1]).all():
+                break  # the first whole pass will name the bad value
+            own_lam = lam_or_pin[np.append(self._working, -1)]
+            allowed = np.full(len(own_lam), _ROUGH * unit)
+            n_iter += descent.run(self._theta, own_lam, allowed, certify=False)
+        return n_iter
+
+    def _gradient(self, lam: Floats) -> Floats:
+        """Return the gradient, up to date for every outside column that might violate."""
+        assert self._last_pass is not None
         design, residual = self._problem.design, self._state[RESIDUAL]
-        gradient = self._passed_gradient
-        difference = residual - self._passed_residual
+        passed_residual, gradient, norms = self._last_pass
+        difference = residual - passed_residual
         distance = math.sqrt(difference.dot(difference))
         if distance:
-            doubtful = _doubtful(gradient, self._norms, distance, lam, self._working)
-            if len(doubtful) * _SCATTER_COST > len(lam) - len(self._working):
-                self._passed_residual = residual.copy()
-                gradient = self._passed_gradient = design.correlate(residual)
+            doubtful = _doubtful(gradient, norms, distance, lam, self._working)
+            if len(doubtful) * design.scatter_cost > len(lam) - len(self._working):
+                gradient = design.correlate(residual)
+                self._last_pass = _Pass(residual.copy(), gradient, norms)
             elif len(doubtful):
                 gradient = gradient.copy()
-                gradient[doubtful] = design.take(doubtful).correlate(residual)
-        return _rank(gradient, lam, self._working, tol)
+                gradient[doubtful] = design.correlate_some(doubtful, residual)
+        return gradient
 
-    def _regroup(self, urgency: Floats, n_violators: int) -> float:
+    def _regroup(self, urgency: Floats, n_violators: int) -> tuple[BlockDescent, float]:
         """Make the working set the support and the most urgent of the other columns.
 
-        Return the relative violation of the most urgent column that must still wait.
+        Return its solver, and the relative violation of the most urgent column left waiting.
         """
         n_support = int(np.count_nonzero(self._theta[:-1]))
         # A pass costs np and a Hessian nk², so about √p columns keep the two in balance.
@@ -106,7 +132,7 @@ class WorkingSetNewton:
         self._descent = None  # frees the old block first
         block = self._problem.design.take(self._working)
         self._descent = BlockDescent(self._problem, block, self._state, ill_conditioned)
-        return waiting - 1
+        return self._descent, waiting - 1
 
 
 @kernel
