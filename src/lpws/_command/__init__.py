@@ -1,5 +1,7 @@
 """The `lpws` command. The numeric libraries are imported only once the arguments are valid."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -14,6 +16,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and give its exit status. A mistake in usage exits with status 2."""
     argv = sys.argv[1:] if argv is None else list(argv)
     args = build_parser().parse_args(argv)
+    # The numeric libraries make a million objects that live to the end. Searching them for
+    # cycles, again and again and at exit, would cost a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     with Console() as console:
         try:
             if args.command == "fit":

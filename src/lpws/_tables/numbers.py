@@ -117,6 +117,8 @@ def parse(cells: pa.ChunkedArray, mark: str) -> np.ndarray:
 
 def _cast(cells: pa.ChunkedArray, mark: str = ".") -> np.ndarray | None:
     """Convert plainly written numbers quickly, on all cores, or give None if there is another."""
+    if is_number(cells):
+        return cells.cast(pa.float64(), safe=False).to_numpy()
 
     def convert(part: pa.ChunkedArray) -> list[pa.Array]:
         if mark == "," and is_text(part):
