@@ -57,8 +57,8 @@ def empty(tmp_path):
 
 @pytest.fixture(scope="session")
 def finished(tmp_path_factory):
-    """The whole workflow, run once on one core. Tests must not change it."""
+    """The whole workflow, run once on two cores. Tests must not change it."""
     workdir = Workdir(tmp_path_factory.mktemp("finished"))
     shutil.copytree(ROOT / "examples", workdir.path / "examples")
-    workdir.run()
+    workdir.run(cores=2)
     return workdir

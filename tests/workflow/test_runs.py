@@ -45,8 +45,8 @@ def test_a_run_records_its_config_and_versions(finished):
     )
 
 
-def test_figure3_alone_on_two_cores_in_other_chunks_gives_the_same_tables(finished, empty):
-    empty.run("figure3", "--config", "chunk_size=3", cores=2)
+def test_figure3_alone_on_one_core_in_other_chunks_gives_the_same_tables(finished, empty):
+    empty.run("figure3", "--config", "chunk_size=3")
     results = empty.path / "results"
     written = {str(path.relative_to(results)) for path in results.rglob("*") if path.is_file()}
     assert {name for name in written if "errors" not in name} == {
@@ -80,7 +80,7 @@ def test_the_papers_numbers_follow_the_seed(finished, tmp_path):
     assert finished.stale(*seed) >= {"paper.pdf", "tables/errors.csv", "tables/real_data.csv"}
     # One experiment is enough to see the new numbers arrive.
     reseeded = finished.copy(tmp_path / "reseeded")
-    reseeded.run("results/tables/errors.csv", *seed)
+    reseeded.run("results/tables/errors.csv", *seed, cores=2)
     reseeded.run("paper", "--allowed-rules", "paper", *seed)
     assert medians(finished) in text_of_paper(finished)
     assert medians(reseeded) in text_of_paper(reseeded)
