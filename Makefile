@@ -1,0 +1,34 @@
+# Each target first sets up .venv, with the pinned requirements.
+
+# PyLBFGS has wheels up to Python 3.12. A later Python works too, given a C compiler.
+PYTHON ?= $(shell for p in python3.12 python3.11 python3; do $$p -c '' 2>/dev/null && echo $$p && break; done)
+CORES ?= all
+BIN := .venv/bin
+READY := .venv/ready
+
+.PHONY: all test lint bench env
+
+all: $(READY)
+	$(BIN)/snakemake --cores $(CORES) --rerun-incomplete
+
+test: $(READY)
+	$(BIN)/pytest
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks $(PARTS)
+
+env: $(READY)
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "lpws needs Python 3.11 or later: name it, as in make PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --requirement requirements.txt --editable .
+	touch $@
