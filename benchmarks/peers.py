@@ -1,0 +1,93 @@
+"""Other ways to fit a sparse Poisson model. Each takes X in column order, which suits it best."""
+
+import contextlib
+import shutil
+import subprocess
+import tempfile
+import warnings
+from pathlib import Path
+
+import glmnetrs
+import lbfgs
+import numpy as np
+from glum import GeneralizedLinearRegressor
+from skglm.datafits import Poisson
+from skglm.penalties import L1
+from skglm.solvers import ProxNewton
+
+from benchmarks.measure import TOL
+from lpws._core.arrays import Floats
+
+
+class WeightedScore(Poisson):
+    """The LPWS loss as a datafit for skglm."""
+
+    def value(self, y: Floats, w: Floats, Xw: Floats) -> float:
+        t = np.exp(Xw / 2)
+        return np.sum(t + y / t) / len(y)
+
+    def raw_grad(self, y: Floats, Xw: Floats) -> Floats:
+        t = np.exp(Xw / 2)
+        return (t - y / t) / (2 * len(y))
+
+    def raw_hessian(self, y: Floats, Xw: Floats) -> Floats:
+        t = np.exp(Xw / 2)
+        return (t + y / t) / (4 * len(y))
+
+
+def skglm_same_problem(X: Floats, y: Floats, lam: float) -> Floats:
+    solver = ProxNewton(tol=TOL * lam, max_iter=100, fit_intercept=False)
+    return solver.solve(X, y, WeightedScore(), L1(lam))[0]
+
+
+def skglm_poisson(X: Floats, y: Floats, lam: float) -> Floats:
+    alpha = _likelihood_level(y, lam)
+    return ProxNewton(tol=TOL * alpha, max_iter=100).solve(X, y, Poisson(), L1(alpha))[0]
+
+
+def glum_poisson(X: Floats, y: Floats, lam: float) -> Floats:
+    alpha = _likelihood_level(y, lam)
+    return GeneralizedLinearRegressor(family="poisson", alpha=alpha, l1_ratio=1).fit(X, y).coef_
+
+
+def plain_owlqn(X: Floats, y: Floats, lam: float) -> Floats:
+    """One run of PyLBFGS with its defaults: leaner than solver="owlqn", and with no certificate."""
+    root_y, last = np.sqrt(y), np.zeros(X.shape[1])
+
+    def objective(coef: Floats, gradient: Floats) -> float:
+        last[:] = coef
+        t = np.exp(np.minimum(X @ coef / 2, 300))
+        gradient[:] = (t - y / t) @ X / (2 * len(y))
+        return float(((t - root_y) ** 2 / t).sum() / len(y))
+
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(lbfgs.LBFGSError):
+        lbfgs.fmin_lbfgs(
+            objective, last.copy(), orthantwise_c=lam, line_search="wolfe", epsilon=TOL * lam
+        )
+    return last
+
+
+def port_path(X: Floats, y: Floats, lam: float) -> object:
+    return glmnetrs.glmnet(X, y, family="poisson")
+
+
+def port_cv(X: Floats, y: Floats, lam: float) -> object:
+    return glmnetrs.cv_glmnet(X, y, family="poisson", foldid=np.arange(len(y)) % 10)
+
+
+def r_seconds(X: Floats, y: Floats) -> tuple[float, float] | None:
+    """Return R's own times for one path and for cv.glmnet, or None if R is not installed."""
+    if shutil.which("Rscript") is None:
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        data = Path(folder, "data")
+        np.concatenate([y, X.ravel(order="F")]).tofile(data)
+        script = Path(__file__).with_name("glmnet.R")
+        command = ["Rscript", str(script), str(data), *map(str, X.shape)]
+        path, cv = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.split()
+    return float(path), float(cv)
+
+
+def _likelihood_level(y: Floats, lam: float) -> float:
+    """Return the λ at which the likelihood's score is as many standard errors from zero."""
+    return 2 * lam * float(np.sqrt(y.mean()))
