@@ -22,6 +22,7 @@ include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/paper.smk"
 include: "workflow/rules/datasets.smk"
+include: "workflow/rules/notebooks.smk"
 
 
 onstart:
@@ -34,3 +35,4 @@ rule all:
         rules.paper.output,
         rules.figures.input,
         rules.datasets.input,
+        rules.notebooks.input,

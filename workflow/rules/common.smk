@@ -5,6 +5,7 @@ import yaml
 from lpws_study.pipeline.config import ConfigError
 from lpws_study.pipeline.plan import DATA, FITS, make_plan
 from lpws_study.pipeline.provenance import record_run
+from lpws_study.pipeline.sources import library_digest
 
 try:
     PLAN = make_plan(config, ROOT)

@@ -10,7 +10,7 @@ from typing import Any
 
 from lpws_study.pipeline.config import Scenario, check_config, refuse, resolve_experiments
 from lpws_study.pipeline.grid import grid_points
-from lpws_study.pipeline.sources import ROOT, code_digest, file_digest
+from lpws_study.pipeline.sources import code_digest, file_digest, library_digest
 
 DATA = "results/work/{experiment}/{scenario}/{start}-{stop}/data.pickle"
 FITS = "results/work/{experiment}/{scenario}/{start}-{stop}/{family}.{method}.pickle"
@@ -96,13 +96,7 @@ class Plan:
         path = Path(entry["path"]).expanduser()
         if not path.is_file():
             refuse(f"datasets.{name}.path", f"{path} is not a file (looking from {Path.cwd()})")
-        library = [f for f in (ROOT / "lpws").rglob("*.*") if "__pycache__" not in f.parts]
-        return {
-            **entry,
-            "path": str(path),
-            "data": file_digest([path]),
-            "code": file_digest(library),
-        }
+        return {**entry, "path": str(path), "data": file_digest([path]), "code": library_digest()}
 
 
 def make_plan(config: dict[str, Any], root: Path) -> Plan:

@@ -41,6 +41,12 @@ def file_digest(paths: Iterable[Path]) -> str:
 
 
 @cache
+def library_digest() -> str:
+    """Digest every file of the library, for jobs that may use any of it."""
+    return file_digest(f for f in (ROOT / "lpws").rglob("*.*") if "__pycache__" not in f.parts)
+
+
+@cache
 def signatures(module: str) -> dict[str, dict[str, bool]]:
     """Map each public function to its keyword-only parameters, and those to "is it required?"."""
     return {

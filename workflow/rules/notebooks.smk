@@ -1,0 +1,24 @@
+rule run_notebook:
+    input:
+        ROOT / "notebooks/{name}.ipynb",
+    output:
+        "results/notebooks/{name}.ipynb",
+    log:
+        "results/logs/notebooks/{name}.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=growing(2000),
+        runtime=growing(10),
+    params:
+        library=lambda w: library_digest(),
+    script:
+        "../scripts/run_notebook.py"
+
+
+rule notebooks:
+    input:
+        expand(
+            rules.run_notebook.output, name=sorted(p.stem for p in ROOT.glob("notebooks/*.ipynb"))
+        ),
