@@ -9,7 +9,7 @@ READY := .venv/ready
 .PHONY: all test lint bench env
 
 all: $(READY)
-	$(BIN)/snakemake --cores $(CORES) --rerun-incomplete
+	$(BIN)/snakemake --cores $(CORES) --profile workflow/profiles/local
 
 test: $(READY)
 	$(BIN)/pytest
