@@ -179,7 +179,8 @@ def _slope(results: Results, rate: str, error: str) -> Finding:
     )
     if slopes.empty:
         raise NotRun("a slope needs two points")
-    listed = _listed(slopes, ".2f", lambda name: method_label(name).lower())
+    labelled = slopes.rename(method_label).items()
+    listed = ", ".join(f"{slope:.2f} at {str(label).lower()}" for label, slope in labelled)
     passes = (slopes - 1).abs() <= results.criteria["slope_margin"]
     return f"Log-log slope over the grid: {listed}.", passes
 
