@@ -8,6 +8,7 @@ import time
 from importlib.metadata import version
 from io import BytesIO
 
+import nbformat
 import pandas as pd
 import pytest
 import yaml
@@ -85,6 +86,17 @@ def test_the_papers_numbers_follow_the_seed(finished, tmp_path):
     assert medians(finished) in text_of_paper(finished)
     assert medians(reseeded) in text_of_paper(reseeded)
     assert medians(finished) not in text_of_paper(reseeded)
+
+
+@pytest.mark.parametrize("name", ["idea", "real_counts"])
+def test_a_notebook_runs_cleanly_and_draws(finished, name):
+    """The notebooks assert what their text claims, so a false claim fails the run."""
+    notebook = nbformat.reads(finished.read(f"notebooks/{name}.ipynb").decode(), as_version=4)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    assert any("image/png" in output.get("data", {}) for output in outputs)
 
 
 def test_the_html_report_has_the_captions(finished, tmp_path):

@@ -1,5 +1,7 @@
 """Run a notebook from top to bottom."""
 
+import tempfile
+
 import nbformat
 from jupyter_client import AsyncKernelManager
 from jupyter_client.kernelspec import KernelSpecManager
@@ -11,8 +13,14 @@ from lpws_study.pipeline.files import staged
 def execute(source: str, target: str) -> None:
     """Save a copy with its outputs. An error in any cell is raised, and nothing is saved."""
     notebook = nbformat.read(source, as_version=4)
-    # With no folders to search, the kernel is this Python, whatever kernels the user has installed.
-    kernel = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
-    NotebookClient(notebook, km=kernel, record_timing=False).execute(cleanup_kc=True)
+    with tempfile.TemporaryDirectory() as private:
+        kernel = AsyncKernelManager(
+            # With no folders to search, the kernel is this Python, whatever others are installed.
+            kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
+            # Unlike ports, private sockets cannot clash between jobs or be reached by other users.
+            transport="ipc",
+            ip=f"{private}/kernel",
+        )
+        NotebookClient(notebook, km=kernel, record_timing=False).execute(cleanup_kc=True)
     with staged(target) as path:
         nbformat.write(notebook, path)
