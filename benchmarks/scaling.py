@@ -43,8 +43,14 @@ def large_sparse() -> None:
     )
 
 
-def mean_seconds(make: Maker, n: int, p: int) -> float:
-    return float(np.mean([seconds(partial(lpws.solve, *make(n, p, seed))) for seed in range(3)]))
+def mean_seconds(make: Maker, n: int, p: int) -> Floats:
+    """Return the mean times of `solve` and of one Xᵀr."""
+
+    def times(X: Matrix, y: Floats, lam: float) -> list[float]:
+        lpws.solve(X, y, lam)  # compiles
+        return [seconds(partial(lpws.solve, X, y, lam), 2), seconds(lambda: y @ X, 2)]
+
+    return np.mean([times(*make(n, p, seed)) for seed in range(3)], axis=0)
 
 
 def growth() -> Iterator[list[str]]:
@@ -54,8 +60,9 @@ def growth() -> Iterator[list[str]]:
     ]
     for kind, make, n, p in sizes:
         base = mean_seconds(make, n, p)
-        more = (mean_seconds(make, 10 * n, p), mean_seconds(make, n, 10 * p))
-        yield [f"{kind} {n:,} × {p:,}", figure(1e3 * base), *(f"{t / base:.1f}×" for t in more)]
+        more = (mean_seconds(make, 10 * n, p) / base, mean_seconds(make, n, 10 * p) / base)
+        ratios = (f"{ours:.1f}× (Xᵀr: {product:.1f}×)" for ours, product in more)
+        yield [f"{kind} {n:,} × {p:,}", figure(1e3 * base[0]), *ratios]
 
 
 if __name__ == "__main__":

@@ -7,14 +7,10 @@
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from lpws._core.arrays import Floats, Indices
-from lpws._core.compiled import vector_kernel
+from lpws._core.compiled import prefetch, vector_kernel
 
 # This many rows of a few columns stay in the fastest cache.
 _RUN = 512
@@ -24,29 +20,13 @@ _LOOK_AHEAD = 64
 _RUN_UP = 512
 
 
-def _prefetch_code(_: Any, address: Any) -> Any:
-    """Start loading the memory at an address into the cache. No address can make it fail."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer, int32 = cgutils.voidptr_t, cgutils.int32_t
-        kind = ir.FunctionType(ir.VoidType(), [pointer, int32, int32, int32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        # For reading, into all but the first level of the cache, as data.
-        builder.call(function, [builder.inttoptr(arguments[0], pointer), *map(int32, (0, 2, 1))])
-
-    return types.void(types.intp), emit
-
-
-_prefetch: Any = intrinsic(_prefetch_code)
-
-
 @vector_kernel
 def _announce(A: NDArray[Any], i: int, columns: Indices) -> None:
     """Prefetch these columns of a row some way after row i."""
     ahead = min(i + 1 + _LOOK_AHEAD // (len(columns) + 1), A.shape[0] - 1)
     row = np.intp(A.ctypes.data) + ahead * A.strides[0]
     for column in columns:
-        _prefetch(row + column * A.strides[1])
+        prefetch(row + column * A.strides[1])
 
 
 @vector_kernel
@@ -105,7 +85,7 @@ def column_major_sums(
         for j in (j0, j1, j2, j3):
             following = np.intp(A.ctypes.data) + columns[min(j + 1, last)] * A.strides[0]
             for offset in range(0, min(len(a) * A.strides[1], _RUN_UP), 64):
-                _prefetch(following + offset)
+                prefetch(following + offset)
         f0 = f1 = f2 = f3 = s0 = s1 = s2 = s3 = 0.0
         for i in range(len(a)):
             z0, z1, z2, z3, u, v = x0[i] - c0, x1[i] - c1, x2[i] - c2, x3[i] - c3, a[i], b[i]

@@ -1,7 +1,5 @@
 """A sparse design, in CSC or CSR format."""
 
-from functools import cached_property
-
 import numpy as np
 
 from lpws._core.arrays import Floats, Indices, Matrix
@@ -31,9 +29,7 @@ class SparseDesign(Design):
     def take(self, columns: Indices) -> "SparseDesign":
         block = self._X[:, columns].tocsc().astype(np.float64, copy=False)
         if not self._plain:
-            stored = np.diff(block.indptr)
-            block.data -= np.repeat(self.shift[columns], stored)
-            block.data /= np.repeat(self.scale[columns], stored)
+            kernels.csc_rescale(block.data, block.indptr, self.shift[columns], self.scale[columns])
         return SparseDesign(block)
 
     def dot(self, coef: Floats) -> Floats:
@@ -43,7 +39,10 @@ class SparseDesign(Design):
         return self.take(used).dot(coef[used])
 
     def correlate(self, a: Floats) -> Floats:
-        return self._transposed @ a if self._plain else self.sums(a, a)[0]
+        X = self._X
+        if self._plain and X.format == "csc":
+            return kernels.csc_correlate(X.data, X.indices, X.indptr, a)
+        return a @ X if self._plain else self.sums(a, a)[0]
 
     def correlate_many(self, draws: Floats) -> Floats:
         return (draws @ self._X - np.outer(draws.sum(axis=1), self.shift)) / self.scale
@@ -51,7 +50,7 @@ class SparseDesign(Design):
     def sums(self, a: Floats, b: Floats) -> tuple[Floats, Floats]:
         X = self._X
         sums = kernels.csc_sums if X.format == "csc" else kernels.csr_sums
-        first, second = sums(X.data, X.indices, X.indptr, self.shift, a, b)
+        first, second = sums(X.data, X.indices, X.indptr, self.shift, np.column_stack((a, b))).T
         return first / self.scale, second / self.scale**2
 
     def gram(self, h: Floats, columns: Indices) -> Floats:
@@ -73,7 +72,3 @@ class SparseDesign(Design):
 
     def raw_column(self, j: int) -> Floats:
         return self._X[:, [j]].toarray().ravel().astype(np.float64)
-
-    @cached_property
-    def _transposed(self) -> Matrix:
-        return self._X.T

@@ -9,46 +9,71 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lpws._core.arrays import Floats, Indices
-from lpws._core.compiled import vector_kernel
+from lpws._core.compiled import kernel, prefetch, vector_kernel
+
+# The processor cannot foresee scattered reads, so they are announced this many entries ahead.
+_LOOK_AHEAD = 96
+
+
+@vector_kernel
+def _announce(target: Floats, indices: NDArray[Any], at: int) -> None:
+    """Prefetch the part of ``target`` that a later entry of the matrix will need."""
+    ahead = min(at + np.uintp(_LOOK_AHEAD), np.uintp(len(indices) - 1))
+    prefetch(np.intp(target.ctypes.data) + indices[ahead] * target.strides[0])
+
+
+@vector_kernel
+def csc_correlate(values: Floats, rows: NDArray[Any], starts: NDArray[Any], a: Floats) -> Floats:
+    out = np.zeros(len(starts) - 1)
+    for j in range(len(out)):
+        total = 0.0
+        for at in range(np.uintp(starts[j]), np.uintp(starts[j + 1])):
+            _announce(a, rows, at)
+            total += a[np.uintp(rows[at])] * values[at]
+        out[j] = total
+    return out
 
 
 @vector_kernel
 def csc_sums(
-    values: NDArray[Any],
-    rows: NDArray[Any],
-    starts: NDArray[Any],
-    shift: Floats,
-    a: Floats,
-    b: Floats,
-) -> tuple[Floats, Floats]:
-    first, second = np.zeros(len(shift)), np.zeros(len(shift))
+    values: NDArray[Any], rows: NDArray[Any], starts: NDArray[Any], shift: Floats, pairs: Floats
+) -> Floats:
+    """Return ``Design.sums`` as two columns. ``pairs`` is a beside b, so one read fetches both."""
+    out = np.zeros((len(shift), 2))
     for j in range(len(shift)):
         linear = square = 0.0
         for at in range(np.uintp(starts[j]), np.uintp(starts[j + 1])):
+            _announce(pairs, rows, at)
             i, z = np.uintp(rows[at]), values[at] - shift[j]
-            linear += a[i] * z
-            square += b[i] * z * z
-        first[j], second[j] = linear, square
-    return first, second
+            linear += pairs[i, 0] * z
+            square += pairs[i, 1] * z * z
+        out[j, 0], out[j, 1] = linear, square
+    return out
 
 
 @vector_kernel
 def csr_sums(
-    values: NDArray[Any],
-    columns: NDArray[Any],
-    starts: NDArray[Any],
-    shift: Floats,
-    a: Floats,
-    b: Floats,
-) -> tuple[Floats, Floats]:
-    first, second = np.zeros(len(shift)), np.zeros(len(shift))
-    for i in range(len(a)):
+    values: NDArray[Any], columns: NDArray[Any], starts: NDArray[Any], shift: Floats, pairs: Floats
+) -> Floats:
+    out, shifted = np.zeros((len(shift), 2)), shift.any()
+    for i in range(len(pairs)):
+        a, b = pairs[i, 0], pairs[i, 1]
         for at in range(np.uintp(starts[i]), np.uintp(starts[i + 1])):
+            _announce(out, columns, at)
             j = np.uintp(columns[at])
-            z = values[at] - shift[j]
-            first[j] += a[i] * z
-            second[j] += b[i] * z * z
-    return first, second
+            z = values[at] - (shift[j] if shifted else 0.0)
+            out[j, 0] += a * z
+            out[j, 1] += b * z * z
+    return out
+
+
+@kernel
+def csc_rescale(values: Floats, starts: NDArray[Any], shift: Floats, scale: Floats) -> None:
+    """Shift and scale each column's stored values, in place."""
+    for j in range(len(shift)):
+        column, centre, unit = values[starts[j] : starts[j + 1]], shift[j], scale[j]
+        for at in range(len(column)):
+            column[at] = (column[at] - centre) / unit
 
 
 @vector_kernel
