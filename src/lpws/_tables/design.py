@@ -184,7 +184,9 @@ class _Sparse:
             # NumPy sorts integers of up to 16 bits in linear time.
             rows = rows[np.argsort(columns.astype(np.min_scalar_type(width)), kind="stable")]
         filled = slice(self._used, self._used + len(rows))
-        self._rows[filled], self._values[filled] = rows, entries.values[rows]
+        whole = entries.columns is None and len(rows) == self._n
+        self._rows[filled] = rows
+        self._values[filled] = entries.values if whole else entries.values[rows]
         self._used = filled.stop
 
     def finish(self, width: int) -> sparse.csc_array:
