@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -139,17 +138,11 @@ def test_a_kept_copy_of_a_column_is_named(fit, visits):
 
 
 def test_a_fit_that_misses_its_certificate_says_so_everywhere(fit, visits, monkeypatch):
-    class Unconverged(lpws.LPWSRegressor):
-        def fit(self, *args, **kwargs):
-            super().fit(*args, **kwargs)
-            self.converged_ = False
-            warnings.warn("it kept changing", lpws.ConvergenceWarning, stacklevel=1)
-
-    monkeypatch.setattr(lpws, "LPWSRegressor", Unconverged)
+    monkeypatch.setattr("lpws._estimator.selection.MAX_ROUNDS", 0)
     result = fit(visits)
     assert result.status == 3
     assert "NOT CONVERGED" in result.out
-    assert "it kept changing" in result.err
+    assert "the selection still changed" in result.err
     assert "The fit did not converge" in Path("fit/report.html").read_text()
     assert json.loads(Path("fit/model.json").read_text())["provenance"]["converged"] is False
 

@@ -1,7 +1,6 @@
 """How much more the counts vary than Poisson counts would."""
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 from scipy.special import betaln
 
 from lpws._core.arrays import Floats
@@ -14,6 +13,8 @@ def pearson_shares(y: Floats, mean: Floats, weight: Floats, n_parameters: int) -
 
 def overdispersed_likelihood(y: Floats, mean: Floats, weight: Floats) -> float:
     """Return the negative binomial log-likelihood of these means, at the size that suits them."""
+    from scipy.optimize import minimize_scalar  # slow to import, and seldom needed
+
     counted = y > 0
     counts, means, weights = y[counted], mean[counted], weight[counted]
     values, which = np.unique(counts, return_inverse=True)

@@ -6,26 +6,10 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
-from lpws._core.arrays import Floats, Mask, Matrix
+from lpws._core.arrays import Floats, Mask
 from lpws._core.checks import as_vector, as_weights
-
-
-def require_numeric_columns(X: Matrix) -> None:
-    """Name a data frame's first column of text, categories or dates."""
-    if not isinstance(X, pd.DataFrame):
-        return
-    for position, dtype in enumerate(X.dtypes):
-        if dtype.kind in "biufc":
-            continue
-        kind = pd.api.types.infer_dtype(X.iloc[:, position])
-        if kind not in ("integer", "floating", "mixed-integer-float", "boolean", "decimal"):
-            raise ValueError(
-                f"column {X.columns[position]!r} holds {kind} values, not numbers: encode it "
-                f"first, for example with pandas.get_dummies, or use the `lpws fit` command"
-            )
 
 
 def as_exposure(exposure: ArrayLike | None, n_rows: int) -> Floats:

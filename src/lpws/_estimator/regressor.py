@@ -1,6 +1,7 @@
 """``LPWSRegressor``: scikit-learn's conventions around the selection and the refit."""
 
 import warnings
+from dataclasses import fields
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -10,18 +11,12 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags, column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from lpws._core.arrays import Floats, Indices, Matrix, Seed
-from lpws._core.checks import as_vector, as_weights, check_between, check_choice
-from lpws._core.design import as_design
-from lpws._core.levels import N_DRAWS, asymptotic_quantile, simulated_quantile
-from lpws._core.problem import Problem
-from lpws._core.solve import SOLVERS, require_a_count
+from lpws._core.arrays import Floats, Matrix, Seed
+from lpws._core.checks import as_vector, as_weights
 from lpws._estimator import inputs
-from lpws._estimator.columns import Standardised, standardise
-from lpws._estimator.dispersion import pearson_shares
-from lpws._estimator.finish import finish
-from lpws._estimator.likelihood import deviance_explained, poisson_mean
-from lpws._estimator.selection import MAX_ROUNDS, Options, select
+from lpws._estimator.estimate import estimate, expected_counts
+from lpws._estimator.likelihood import deviance_explained
+from lpws._estimator.settings import Settings
 from lpws._estimator.summary import Summary
 from lpws._exceptions import ConvergenceWarning, SeparationWarning
 
@@ -143,56 +138,27 @@ class LPWSRegressor(RegressorMixin, BaseEstimator):
         exposure : array of shape (n,), optional
             The time or population at risk, to which the expected count is proportional.
         """
-        self._check_parameters()
+        settings = Settings(*(getattr(self, field.name) for field in fields(Settings)))
         if y is None:
             raise ValueError("LPWSRegressor requires y to be passed, but the target y is None")
-        inputs.require_numeric_columns(X)
+        _require_numeric_columns(X)
         X = validate_data(self, X, accept_sparse=_SPARSE_FORMATS, ensure_all_finite=False)
-        raw = as_design(X)
-        n, p = raw.shape
-        y = as_vector("y", column_or_1d(y, warn=True), n)
-        exposure = inputs.as_exposure(exposure, n)
-        weight = inputs.frequency_weights(sample_weight, y, exposure)
-        kept = inputs.kept_columns(self.keep, p, getattr(self, "feature_names_in_", None))
+        kept = inputs.kept_columns(self.keep, X.shape[1], getattr(self, "feature_names_in_", None))
+        fit = estimate(X, column_or_1d(y, warn=True), sample_weight, exposure, kept, settings)
 
-        centre = bool(self.fit_intercept)
-        columns = standardise(
-            raw, weight / weight.sum(), kept, centre=centre, prefer_wide=not self.standardize
-        )
-        design = columns.design
-        offset = np.log(np.where(exposure > 0, exposure, exposure.max()))
-        problem = Problem(design, y, weight, offset, centre)
-        require_a_count(problem)
-        self.lam_ = self._level(columns, weight, np.flatnonzero(columns.usable & ~kept))
-        lam = np.where(kept, 0.0, self.lam_ / (1.0 if self.standardize else design.scale))
-        options = Options(self.dispersion == "robust", self.penalty == "mcp", self.solver)
-        selection = select(problem, columns, lam, options)
-        support = np.flatnonzero((selection.solution.coef != 0) | (columns.usable & (lam == 0)))
-        model = finish(problem, selection, support, refit=self.refit)
-
-        mean, n_parameters = poisson_mean(model.eta), int(np.count_nonzero(model.coef)) + centre
-        self.coef_ = model.coef / design.scale
-        self.intercept_ = float(model.intercept - design.shift @ self.coef_)
-        self.dispersion_ = float(pearson_shares(y, mean, weight, n_parameters).sum())
-        self.deviance_explained_ = deviance_explained(y, mean, weight, exposure)
-        self.kkt_, self.n_iter_ = selection.solution.kkt, selection.n_rounds
-        self.separated_, self._kept = model.separated, kept
-        self._report(
-            {
-                f"the selection still changed after {MAX_ROUNDS} rounds": selection.settled,
-                f"the relative KKT residual is {self.kkt_:.1e}": selection.solution.converged,
-                "the refit on the selected columns did not converge": model.converged,
-            }
-        )
+        self.coef_, self.intercept_, self.lam_ = fit.coef, fit.intercept, fit.lam
+        self.dispersion_, self.deviance_explained_ = fit.dispersion, fit.deviance_explained
+        self.converged_, self.kkt_, self.n_iter_ = not fit.failure, fit.kkt, fit.n_iter
+        self.separated_, self._kept = fit.separated, kept
+        self._warn(fit.failure)
         return self
 
     def predict(self, X: Matrix, exposure: ArrayLike | None = None) -> Floats:
         """Return the expected counts, or without ``exposure`` the rates per unit of it."""
         check_is_fitted(self)
-        inputs.require_numeric_columns(X)
-        design = as_design(validate_data(self, X, accept_sparse=_SPARSE_FORMATS, reset=False))
-        rate = np.exp(design.dot(self.coef_) + self.intercept_)
-        return rate * inputs.as_exposure(exposure, len(rate))
+        _require_numeric_columns(X)
+        X = validate_data(self, X, accept_sparse=_SPARSE_FORMATS, reset=False)
+        return expected_counts(X, self.coef_, self.intercept_, exposure)
 
     def score(
         self,
@@ -236,42 +202,9 @@ class LPWSRegressor(RegressorMixin, BaseEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
 
-    def _check_parameters(self) -> None:
-        if isinstance(self.lam, str):
-            check_choice("lam, unless it is a number,", self.lam, ("asymptotic", "gaussian"))
-        elif np.ndim(self.lam) or self.lam != 0:
-            check_between("lam, unless it is 0 or a rule,", self.lam, 0)
-        check_between("c", self.c, 0)
-        check_between("significance", self.significance, 0, 1)
-        check_choice("penalty", self.penalty, ("mcp", "l1"))
-        check_choice("dispersion", self.dispersion, ("robust", "poisson"))
-        check_choice("solver", self.solver, SOLVERS)
-        for name in ("refit", "fit_intercept", "standardize"):
-            check_choice(name, getattr(self, name), (True, False))
-
-    def _level(self, columns: Standardised, weight: Floats, candidates: Indices) -> float:
-        if not isinstance(self.lam, str):
-            return float(self.lam)
-        n = weight.sum()
-        if self.lam == "asymptotic" or not len(candidates):
-            return self.c * asymptotic_quantile(n, max(len(candidates), 1), self.significance)
-        rng = np.random.default_rng(self.random_state)
-
-        def residuals(size: int) -> Floats:
-            draws = rng.standard_normal((size, len(weight))) * np.sqrt(weight) / n
-            return draws - self.fit_intercept * np.outer(draws.sum(axis=1), weight / n)
-
-        n_draws = max(N_DRAWS, int(10 / self.significance))
-        block = columns.design.take(candidates)
-        return self.c * simulated_quantile(block, residuals, self.significance, n_draws)
-
-    def _report(self, checks: dict[str, bool]) -> None:
-        """Set ``converged_`` from the checks, each under the words for its failure, and warn."""
-        self.converged_ = all(checks.values())
-        if not self.converged_:
-            failures = "; ".join(words for words, passed in checks.items() if not passed)
-            advice = "Look for extreme counts or nearly collinear kept columns, or raise c."
-            warnings.warn(f"{failures}. {advice}", ConvergenceWarning, stacklevel=3)
+    def _warn(self, failure: str) -> None:
+        if failure:
+            warnings.warn(failure, ConvergenceWarning, stacklevel=3)
         if len(self.separated_):
             names = ", ".join(self._name(j) for j in self.separated_[:10])
             warnings.warn(
@@ -292,3 +225,18 @@ class LPWSRegressor(RegressorMixin, BaseEstimator):
         if self._kept[j]:
             return "kept" if self.coef_[j] else "kept, but redundant"
         return ""
+
+
+def _require_numeric_columns(X: Matrix) -> None:
+    """Name a data frame's first column of text, categories or dates."""
+    if not isinstance(X, pd.DataFrame):
+        return
+    for position, dtype in enumerate(X.dtypes):
+        if dtype.kind in "biufc":
+            continue
+        kind = pd.api.types.infer_dtype(X.iloc[:, position])
+        if kind not in ("integer", "floating", "mixed-integer-float", "boolean", "decimal"):
+            raise ValueError(
+                f"column {X.columns[position]!r} holds {kind} values, not numbers: encode it "
+                f"first, for example with pandas.get_dummies, or use the `lpws fit` command"
+            )

@@ -15,6 +15,7 @@ from lpws._core.problem import Problem, Solution, Solver
 from lpws._core.solve import make_solver
 from lpws._estimator.columns import Standardised
 from lpws._estimator.dispersion import overdispersed_likelihood
+from lpws._estimator.settings import Settings
 from lpws._estimator.support import SupportFit
 
 TOL = 1e-6
@@ -26,15 +27,6 @@ _PATIENCE = 5
 # Fits on the way only point to the next one.
 _ROUND_TOL = 1e-3
 _DESCENT = 0.7
-
-
-@dataclass(frozen=True)
-class Options:
-    """What the estimator's parameters ask of the selection."""
-
-    robust: bool
-    concave: bool
-    solver: str
 
 
 @dataclass(frozen=True)
@@ -52,26 +44,27 @@ def mean_problem(problem: Problem) -> Problem:
     return replace(problem, weight=problem.weight / problem.weight.sum())
 
 
-def select(problem: Problem, columns: Standardised, lam: Floats, options: Options) -> Selection:
+def select(problem: Problem, columns: Standardised, lam: Floats, settings: Settings) -> Selection:
     """Select among the columns, whose penalties for Poisson counts and plain ℓ1 are ``lam``."""
-    return _Selector(problem, columns, lam, options).run()
+    return _Selector(problem, columns, lam, settings).run()
 
 
 class _Selector:
     def __init__(
-        self, problem: Problem, columns: Standardised, lam: Floats, options: Options
+        self, problem: Problem, columns: Standardised, lam: Floats, settings: Settings
     ) -> None:
-        self._problem, self._means, self._lam, self._options = problem, columns.mean, lam, options
+        self._problem, self._means, self._lam = problem, columns.mean, lam
+        self._robust, self._concave = settings.dispersion == "robust", settings.penalty == "mcp"
         self._kept = np.flatnonzero(columns.usable & (lam == 0))
         self._n_candidates = int(np.count_nonzero(columns.usable)) - len(self._kept)
         self._solver: Solver = make_solver(
-            options.solver, mean_problem(problem), np.zeros(len(lam))
+            settings.solver, mean_problem(problem), np.zeros(len(lam))
         )
         self._latest: SupportFit | None = None
 
     def run(self) -> Selection:
-        robust, lam = self._options.robust, self._lam
-        if not self._n_candidates or not (robust or self._options.concave):
+        robust, lam = self._robust, self._lam
+        if not self._n_candidates or not (robust or self._concave):
             return Selection(self._solver.solve(lam, TOL), lam, 1, True)
         base = SupportFit(self._problem, self._means, self._kept, np.zeros(len(self._kept)))
         solution = self._generous_start(base.least_loading if robust else 1.0)
@@ -112,19 +105,19 @@ class _Selector:
         fit = self._fit_on(support, solution)
         full = self._lam
         relief = np.zeros(len(full))
-        if self._options.concave:
+        if self._concave:
             # The minimax concave penalty (Zhang, 2010). It is gone once a coefficient is as many
             # standard errors from zero as a score must be to enter.
             relief[support] = np.abs(solution.coef[support]) * fit.stiffness
         new = support
         while True:
-            if self._options.robust:
+            if self._robust:
                 fit.learn_loadings(new)
                 full = self._lam * fit.loadings
             lam = np.maximum(full - relief, 0.0)
             solution = self._solver.solve(lam, _ROUND_TOL)
             new = np.flatnonzero((solution.coef != 0) & ~fit.known)
-            if not (self._options.robust and len(new)):
+            if not (self._robust and len(new)):
                 return solution, lam, full
 
     def _beats(self, base: SupportFit, solution: Solution) -> bool:
