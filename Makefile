@@ -12,7 +12,7 @@ all: $(READY)
 	$(BIN)/snakemake --cores $(CORES) --profile workflow/profiles/local
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 lint: $(READY)
 	$(BIN)/ruff check .

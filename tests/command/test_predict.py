@@ -12,6 +12,7 @@ import pytest
 
 from lpws._model.file import dumps, loads
 
+EXAMPLE = Path(__file__).parents[2] / "examples/doctor_visits.csv"
 MODEL = Path(__file__).parent / "data" / "model-v1.json"
 NEW = "age,noise,region,smoker,years\n50,1,west,no,2\n30,2,north,yes,1\n25,3,east,no,0\n"
 EXPECTED = [2 * np.exp(-0.5 + 1.0 + 0.7), np.exp(-0.5 + 0.6 + 0.1), 0]
@@ -119,6 +120,7 @@ def test_the_writer_still_writes_version_1():
     [
         (["fit", "--help"], {"numpy", "scipy", "pandas", "pyarrow", "numba", "sklearn"}),
         (["predict", MODEL, "new.csv", "--out", "predicted.csv"], {"numba", "sklearn"}),
+        (["fit", EXAMPLE, "--response", "visits", "--out", "fit"], {"sklearn"}),
     ],
 )
 def test_light_commands_stay_light(tmp_path, arguments, unwanted):

@@ -62,3 +62,11 @@ def finished(tmp_path_factory):
     shutil.copytree(ROOT / "examples", workdir.path / "examples")
     workdir.run(cores=2)
     return workdir
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Send the tests that share the finished workflow to one worker, so that it is run once."""
+    for item in items:
+        if "finished" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.xdist_group("finished"))
