@@ -16,6 +16,7 @@ from pathlib import Path
 
 NUMERIC_STACK = {"numba", "numpy", "pandas", "pyarrow", "scipy", "sklearn"}
 COLUMNS = 50
+_PANDAS = "pandas, the whole process"
 
 _READ_CSV = """
 import sys, time, pandas
@@ -93,7 +94,7 @@ def help_summary() -> str:
 def table_rows(folder: Path, rows: int, mixed: bool, repeats: int) -> list[str]:
     data, out = folder / "table.csv", folder / "fit"
     commands: dict[str, tuple[str | Path, ...]] = {
-        "pandas": ("-c", _READ_CSV, data),
+        _PANDAS: ("-c", _READ_CSV, data),
         "`lpws fit`": ("-m", "lpws", "fit", data, "--response", "count", "--out", out),
         "`lpws predict`": ("-m", "lpws", "predict", out, data, "--out", folder / "predicted.csv"),
     }
@@ -103,7 +104,7 @@ def table_rows(folder: Path, rows: int, mixed: bool, repeats: int) -> list[str]:
 
     prepare(data, rows, mixed)
     rounds = [{name: run(*each) for name, each in commands.items()} for _ in range(repeats)]
-    reading = min(float(each["pandas"].output.splitlines()[-1]) for each in rounds)
+    reading = min(float(each[_PANDAS].output.splitlines()[-1]) for each in rounds)
     table = f"{'mixed' if mixed else 'numbers'}, {data.stat().st_size / 1e6:,.0f} MB"
     lines = [f"| {table} | `pandas.read_csv`, the call alone | {reading:.1f} | 1.00 | |"]
     for name in commands:
