@@ -124,6 +124,13 @@ def test_a_missing_package_fails_the_job(empty):
     assert not (empty.path / fit).exists()
 
 
+def test_the_environment_may_lie_in_a_folder_with_spaces(empty, monkeypatch):
+    (empty.path / "Ann's projects").symlink_to(sys.prefix)
+    monkeypatch.setattr(sys, "executable", str(empty.path / "Ann's projects/bin/python"))
+    empty.run("results/work/solutions/main/0-1/data.pickle")
+    assert empty.read("work/solutions/main/0-1/data.pickle")
+
+
 def test_the_workflow_passes_the_linter_and_the_formatter(finished, pytestconfig):
     finished.run("--lint")
     check = [sys.executable, "-m", "snakefmt", "--check", "Snakefile", "workflow"]

@@ -3,9 +3,12 @@ import sys
 import yaml
 
 from lpws_study.pipeline.config import ConfigError
+from lpws_study.pipeline.interpreter import make_shell_safe
 from lpws_study.pipeline.plan import DATA, FITS, make_plan
 from lpws_study.pipeline.provenance import record_run
 from lpws_study.pipeline.sources import library_digest
+
+make_shell_safe()
 
 try:
     PLAN = make_plan(config, ROOT)
